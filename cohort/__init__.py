@@ -1,0 +1,1 @@
+"""Turn a folder of overnight sleep studies into an analysis-ready dataset."""

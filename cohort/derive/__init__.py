@@ -1,0 +1,1 @@
+"""polars in, polars out: variables and filters, and no I/O."""

@@ -1,0 +1,1 @@
+"""NumPy in, NumPy out: one method a file, and no I/O."""

@@ -1,0 +1,1 @@
+"""Cohort layouts, montages and vocabularies, kept as TOML."""
