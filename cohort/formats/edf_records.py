@@ -1,0 +1,105 @@
+"""One pass through an EDF's data records, in blocks, so memory does not grow with the file."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cohort.formats import edf_limits as limits
+from cohort.formats.edf_annotations import AnnotationParser
+from cohort.formats.edf_header import Header, Slot
+from cohort.formats.edf_source import Source
+from cohort.formats.edf_timeline import Timeline
+
+# Small enough to stay in the processor's cache, and a multiple of both sample widths.
+BLOCK_BYTES = 3 * 2**20
+
+
+class Records:
+    """Counts whole records, and parses their annotations and timestamps, as they are read."""
+
+    def __init__(self, source: Source, header: Header) -> None:
+        self._source = source
+        self._header = header
+        self.parser = AnnotationParser(source.path)
+        self.timeline = Timeline(source.path, header)
+        self.n_records = 0
+        self.n_spare_bytes = 0
+
+    def read(self, *, with_samples: bool) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield each signal's index with its next samples.
+
+        A record longer than a block is passed on before it is known to be whole, so the samples
+        may run past `n_records`.
+        """
+        self._source.skip_to(self._header.n_bytes)
+        is_long = self._header.record_bytes > BLOCK_BYTES
+        for slot, raw in self._long_records() if is_long else self._short_records():
+            if with_samples and slot.signal_index is not None:
+                yield slot.signal_index, _integers(raw, self._header.sample_bytes)
+
+    def _short_records(self) -> Iterator[tuple[Slot, np.ndarray]]:
+        record_bytes = self._header.record_bytes
+        block_bytes = BLOCK_BYTES // record_bytes * record_bytes
+        while block := self._source.read(block_bytes):
+            n_records, self.n_spare_bytes = divmod(len(block), record_bytes)
+            if not n_records:
+                return
+            self._count(n_records)
+            rows = np.frombuffer(block, np.uint8, n_records * record_bytes).reshape(n_records, -1)
+            if slots := self._header.annotation_slots:
+                for start in range(0, rows.size, record_bytes):
+                    self._parse([_cut(block, start, slot) for slot in slots])
+            for slot in self._header.slots:
+                yield slot, rows[:, slot.start_byte : slot.start_byte + slot.n_bytes]
+
+    def _long_records(self) -> Iterator[tuple[Slot, np.ndarray]]:
+        while True:
+            annotation_channels = []
+            for slot in self._header.slots:
+                step = slot.n_bytes if slot.holds_annotations else BLOCK_BYTES
+                for done in range(0, slot.n_bytes, step):
+                    wanted = min(step, slot.n_bytes - done)
+                    raw = self._source.read(wanted)
+                    if len(raw) < wanted:
+                        self.n_spare_bytes = slot.start_byte + done + len(raw)
+                        return
+                    if slot.holds_annotations:
+                        annotation_channels.append(raw)
+                    yield slot, np.frombuffer(raw, np.uint8)
+            self._count(1)
+            if annotation_channels:
+                self._parse(annotation_channels)
+
+    def _count(self, n_records: int) -> None:
+        self.n_records += n_records
+        check_length(self._source, self._header, self.n_records)
+
+    def _parse(self, channels: list[bytes]) -> None:
+        # Only the first annotation channel keeps time.
+        self.timeline.add(self.parser.parse(channels[0]))
+        for raw in channels[1:]:
+            self.parser.parse(raw)
+
+
+def check_length(source: Source, header: Header, n_records: int) -> None:
+    if header.signals and n_records * header.record_duration_s > limits.MAX_DURATION_S:
+        limit = f"{limits.MAX_DURATION_S // 86_400} days"
+        raise limits.over_limit(source.path, "the recording is too long", limit)
+    if n_records * len(header.annotation_slots) > limits.MAX_ANNOTATED_RECORDS:
+        limit = f"{limits.MAX_ANNOTATED_RECORDS:,}"
+        raise limits.over_limit(source.path, "it has too many records with annotations", limit)
+
+
+def _cut(block: bytes, record_start: int, slot: Slot) -> bytes:
+    start = record_start + slot.start_byte
+    return block[start : start + slot.n_bytes]
+
+
+def _integers(raw: np.ndarray, sample_bytes: int) -> np.ndarray:
+    packed = np.ascontiguousarray(raw).reshape(-1)
+    if sample_bytes == 2:
+        return packed.view("<i2")
+    # Read each 3-byte sample as the top of a 4-byte word, so that the shift extends its sign.
+    padded = np.concatenate([np.zeros(1, np.uint8), packed])
+    words: np.ndarray = np.ndarray(packed.size // 3, "<i4", padded, strides=(3,))
+    return words >> 8
