@@ -1,0 +1,112 @@
+"""Epochs of EEG that are missing, flat, clipped or outlying. These rules are our own."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from cohort.kernels.eeg import EPOCH_S, EPOCH_SAMPLES, Eeg, Stretch
+from cohort.kernels.measured import Columns
+from cohort.section import Section
+
+_FLAT_PIECE_S = 3
+_NEIGHBOURS_EACH_SIDE = 7
+
+
+class ArtifactSettings(Section):
+    flat_uv: NonNegativeFloat = 1.0
+    """An epoch is flat if any of its ten 3 s pieces spans no more than this."""
+    clipped_share: float = Field(0.05, gt=0, le=1)
+    """An epoch is clipped if more than this share of its samples sit at the channel's limits."""
+    outlier_ratio: float = Field(10.0, gt=1)
+    """An epoch is an outlier if its power, or that of its slope, is above this many times the
+    median of the 15 epochs around it,"""
+    outlier_rms_uv: PositiveFloat = 250.0
+    """or if its root mean square is above this."""
+    min_plausible_rms_uv: NonNegativeFloat = 2.0
+    """A channel whose median epoch is below this is taken to have the wrong unit."""
+    max_plausible_rms_uv: PositiveFloat = 500.0
+    """So is one whose median epoch is above this."""
+
+
+def flag(
+    eeg: Eeg, span_uv: np.ndarray, share_at_limit: np.ndarray, settings: ArtifactSettings
+) -> Columns:
+    """At most one of `missing`, `flat` and `clipped` is set, in that order."""
+    onset_s = np.arange(eeg.n_epochs) * float(EPOCH_S)
+    # Stretches are placed to the nearest sample, so an epoch may lack one at either end.
+    missing = ~eeg.is_recorded(onset_s + 0.01, onset_s + EPOCH_S - 0.01)
+    flat = ~missing & (span_uv <= settings.flat_uv)
+    measurable = ~(missing | flat)
+    epochs_uv = eeg.broad_uv.reshape(-1, EPOCH_SAMPLES)
+    power_uv2 = _mean_square(epochs_uv)
+    # The first difference weighs fast activity, such as muscle, that slow waves would hide.
+    slope_uv2 = _mean_square(np.diff(epochs_uv, axis=1))
+    outlier = power_uv2 > settings.outlier_rms_uv**2
+    for power in (power_uv2[measurable], slope_uv2[measurable]):
+        outlier[measurable] |= power > settings.outlier_ratio * _running_median(power)
+    return {
+        "missing": missing,
+        "flat": flat,
+        "clipped": measurable & (share_at_limit > settings.clipped_share),
+        "outlier": measurable & outlier,
+        "rms_uv": np.where(measurable, np.sqrt(power_uv2), np.nan),
+    }
+
+
+def smallest_span(stretches: Iterable[Stretch], rate_hz: float, n_epochs: int) -> np.ndarray:
+    """Of each epoch: the least range, top to bottom, of its 3 s pieces before any filter."""
+    pieces_per_epoch = EPOCH_S // _FLAT_PIECE_S
+    span = np.full(n_epochs * pieces_per_epoch, np.inf)
+    boundaries_s = np.arange(span.size + 1) * _FLAT_PIECE_S
+    for stretch in stretches:
+        boundaries = np.rint((boundaries_s - stretch.onset_s) * rate_hz).astype(np.intp)
+        inside = np.flatnonzero((boundaries[:-1] >= 0) & (boundaries[1:] <= stretch.samples.size))
+        if inside.size:
+            samples, starts = stretch.samples[: boundaries[inside[-1] + 1]], boundaries[inside]
+            top = np.maximum.reduceat(samples, starts).astype(np.float64)
+            span[inside] = top - np.minimum.reduceat(samples, starts)
+    return span.reshape(-1, pieces_per_epoch).min(axis=1)
+
+
+def share_at_limit(
+    digital: list[Stretch], limits: Iterable[float | None], rate_hz: float, n_epochs: int
+) -> np.ndarray:
+    """Of each epoch: the share of samples at the header's limits, or held at an amplifier's.
+
+    An amplifier's limits are not in the header. They show as the night's extreme values, held for
+    three samples or more, which the crest of a wave is not.
+    """
+    declared = set(limits)
+    extremes = {
+        min(stretch.samples.min() for stretch in digital),
+        max(stretch.samples.max() for stretch in digital),
+    }
+    count = np.zeros(n_epochs)
+    for stretch in digital:
+        for extreme in extremes:
+            at_limit = stretch.samples == extreme
+            if extreme not in declared:
+                at_limit = _in_runs_of_three(at_limit)
+            time_s = stretch.onset_s + np.flatnonzero(at_limit) / rate_hz
+            count += np.bincount((time_s // EPOCH_S).astype(np.intp), minlength=n_epochs)[:n_epochs]
+    return count / (EPOCH_S * rate_hz)
+
+
+def _in_runs_of_three(is_set: np.ndarray) -> np.ndarray:
+    starts = np.flatnonzero(is_set[:-2] & is_set[1:-1] & is_set[2:])
+    in_run = np.zeros_like(is_set)
+    in_run[starts[:, None] + np.arange(3)] = True
+    return in_run
+
+
+def _mean_square(rows: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", rows, rows) / rows.shape[1]
+
+
+def _running_median(values: np.ndarray) -> np.ndarray:
+    if not values.size:
+        return values
+    padded = np.pad(values, _NEIGHBOURS_EACH_SIDE, "symmetric")
+    return np.median(sliding_window_view(padded, 2 * _NEIGHBOURS_EACH_SIDE + 1), axis=1)

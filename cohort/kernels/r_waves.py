@@ -1,0 +1,85 @@
+"""Find R waves in an ECG, and take their artefact out of an EEG.
+
+Younes and Hanly (2016) remove the artefact and do not say how. We subtract an R-locked template.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import ndimage
+
+from cohort.kernels.eeg import RATE_HZ, Stretch, resample
+
+_REFRACTORY_SAMPLES = round(0.25 * RATE_HZ)
+_LEVEL_BLOCK_SAMPLES = 2 * RATE_HZ
+# To each side of the R wave: 0.25 s in all, so that a wide complex of 0.18 s fits.
+_TEMPLATE_REACH = round(0.125 * RATE_HZ)
+# About ten minutes, as the artefact changes when the sleeper turns.
+_BEATS_PER_TEMPLATE = 600
+_FEWEST_BEATS = 100
+
+
+def find_r_waves_s(stretches: Iterable[Stretch], rate_hz: float) -> np.ndarray:
+    """Times of the R waves, finer than a sample. The ECG's gain and sign do not matter."""
+    return np.concatenate(
+        [[]]
+        + [
+            stretch.onset_s + _find_beats(resample(stretch.samples, rate_hz)) / RATE_HZ
+            for stretch in stretches
+        ]
+    )
+
+
+def without_r_waves(eeg_uv: np.ndarray, r_waves_s: np.ndarray) -> np.ndarray:
+    """A copy of a 120 Hz EEG, less its mean shape around the R waves."""
+    position = r_waves_s * RATE_HZ
+    position = position[(position > _TEMPLATE_REACH) & (position < eeg_uv.size - _TEMPLATE_REACH - 1)]
+    if position.size < _FEWEST_BEATS:
+        return eeg_uv
+    cleaned_uv = eeg_uv.copy()
+    offsets = np.arange(-_TEMPLATE_REACH, _TEMPLATE_REACH + 1)
+    for beats in np.array_split(position, max(1, position.size // _BEATS_PER_TEMPLATE)):
+        nearest = np.rint(beats).astype(np.intp)
+        around = nearest[:, None] + offsets
+        cleaned_uv[around] -= _fit_artifact(eeg_uv[around], beats - nearest)
+    return cleaned_uv
+
+
+def _find_beats(ecg: np.ndarray) -> np.ndarray:
+    """Positions in samples: the sharpest point within 0.25 s, if near the local beats' height."""
+    n_blocks = ecg.size // _LEVEL_BLOCK_SAMPLES
+    if n_blocks == 0:
+        return np.empty(0)
+    # A smoothed second difference passes about 10 to 25 Hz, and so not P and T waves.
+    smooth = ecg[:-2] + 2 * ecg[1:-1] + ecg[2:]
+    sharpness = np.zeros_like(ecg)
+    sharpness[4:-4] = 2 * smooth[3:-3] - smooth[:-6] - smooth[6:]
+    blocks = sharpness[: n_blocks * _LEVEL_BLOCK_SAMPLES].reshape(n_blocks, -1)
+    highest, lowest = blocks.max(axis=1), -blocks.min(axis=1)
+    # One sign for the whole stretch, so that every beat is locked to the same lobe.
+    if np.median(lowest) > np.median(highest):
+        sharpness, highest = -sharpness, lowest
+    threshold = 0.5 * ndimage.median_filter(highest, 5, mode="nearest")
+
+    middle = sharpness[1:-1]
+    peaks = np.flatnonzero((middle > sharpness[:-2]) & (middle >= sharpness[2:]) & (middle > 0)) + 1
+    block = np.minimum(peaks // _LEVEL_BLOCK_SAMPLES, n_blocks - 1)
+    peaks = peaks[sharpness[peaks] > threshold[block]]
+    nearby = peaks[:, None] + np.arange(-_REFRACTORY_SAMPLES, _REFRACTORY_SAMPLES + 1)
+    peaks = peaks[sharpness.take(nearby, mode="clip").argmax(axis=1) == _REFRACTORY_SAMPLES]
+
+    left, top, right = (sharpness[peaks + step].astype(np.float64) for step in (-1, 0, 1))
+    return peaks + (left - right) / (2 * (left - 2 * top + right))
+
+
+def _fit_artifact(snippets_uv: np.ndarray, lag_samples: np.ndarray) -> np.ndarray:
+    """Each beat's artefact: the template, moved by the part of a sample that the beat is off."""
+    # With the line between its ends removed, a template leaves no step where it is subtracted.
+    ramp = np.linspace(0, 1, snippets_uv.shape[1], dtype=np.float32)
+    snippets_uv = snippets_uv - snippets_uv[:, :1] * (1 - ramp) - snippets_uv[:, -1:] * ramp
+    # A movement would swamp the mean of its quiet neighbours.
+    energy = np.einsum("ij,ij->i", snippets_uv, snippets_uv)
+    typical = energy <= 9 * np.median(energy)
+    design = np.column_stack([np.ones_like(lag_samples), lag_samples])
+    template, *_ = np.linalg.lstsq(design[typical], snippets_uv[typical], rcond=1e-2)
+    return (design @ template).astype(np.float32)
