@@ -1,0 +1,1 @@
+"""The steps of `pipeline.scorings.read_scoring`: labels, then stages, events and lights."""
