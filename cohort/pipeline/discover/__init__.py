@@ -1,0 +1,7 @@
+"""Find a cohort's nights and tables under SOURCE, and account for every other file."""
+
+from cohort.pipeline.discover.layout import CovariateFile, Layout, NightFiles
+from cohort.pipeline.discover.source import discover
+from cohort.pipeline.discover.stem import file_stem
+
+__all__ = ["CovariateFile", "Layout", "NightFiles", "discover", "file_stem"]
