@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from cohort.errors import InputError
 from cohort.findings import Finding
 from cohort.formats.edf_annotations import AnnotationParser
 from cohort.formats.edf_fields import named
 from cohort.formats.edf_header import Header, read_header
-from cohort.formats.edf_limits import MAX_DECOMPRESSED_BYTES, MAX_DURATION_S, over_limit
-from cohort.formats.edf_records import BLOCK_BYTES, Records, check_length
+from cohort.formats.edf_length import expected_length, length_findings, require_records
+from cohort.formats.edf_limits import MAX_DURATION_S, too_long
+from cohort.formats.edf_records import BLOCK_BYTES, Records
 from cohort.formats.edf_source import Source, open_source
 from cohort.formats.edf_timeline import Timeline
 from cohort.formats.recording import Annotation, Recording, Segment, Signal
@@ -25,12 +25,12 @@ _DAY_S = 86_400
 def read_recording(path: Path) -> tuple[Recording, list[Finding]]:
     """What the header, the first timestamp and the file's size say, without reading the samples.
 
-    Gaps are not seen, and a gzipped file is taken to be as long as it declares.
+    Gaps are not seen, and a gzipped file's length is what its trailer or header declares.
     """
     with open_source(Path(path)) as source:
         header = read_header(source)
-        n_records, n_spare_bytes = _expected_length(source, header)
-        findings = [*header.findings, *_length_findings(source, header, n_records, n_spare_bytes)]
+        n_records, n_spare_bytes = expected_length(source, header)
+        findings = [*header.findings, *length_findings(source, header, n_records, n_spare_bytes)]
         timeline = _first_timestamp(source, header)
     segments = (Segment(0.0, 0, n_records),) if header.signals else ()
     return _recording(header, n_records, segments, timeline.origin_s), findings
@@ -54,7 +54,7 @@ class EdfReader:
     def __init__(self, source: Source) -> None:
         self._source = source
         self._header = header = read_header(source)
-        _expected_length(source, header)
+        expected_length(source, header)
         self._records = Records(source, header)
         self._n_out_of_range = [0] * len(header.signals)
         self.signals = header.signals
@@ -83,16 +83,13 @@ class EdfReader:
         findings += [*timing_findings, *records.parser.findings(), *self._range_findings()]
         recording = _recording(self._header, records.n_records, segments, origin_s)
         if recording.duration_s > MAX_DURATION_S:
-            limit = f"{MAX_DURATION_S // _DAY_S} days"
-            raise over_limit(self._source.path, "with its gaps the recording is too long", limit)
+            raise too_long(self._source.path)
         return recording, records.parser.annotations(origin_s), findings
 
     def _length_findings(self) -> list[Finding]:
         records = self._records
-        _require_records(self._source, self._header, records.n_records, records.n_spare_bytes)
-        return _length_findings(
-            self._source, self._header, records.n_records, records.n_spare_bytes
-        )
+        require_records(self._source, self._header, records.n_records, records.n_spare_bytes)
+        return length_findings(self._source, self._header, records.n_records, records.n_spare_bytes)
 
     def _range_findings(self) -> list[Finding]:
         labels = [signal.label for signal in self.signals if self._n_out_of_range[signal.index]]
@@ -101,57 +98,6 @@ class EdfReader:
             "digital range. They are kept, on the header's scale."
         )
         return [Finding("warning", "samples_out_of_range", message)] if labels else []
-
-
-def _expected_length(source: Source, header: Header) -> tuple[int, int]:
-    """Whole records and spare bytes, as far as can be told without reading. Refuses the absurd."""
-    n_records, n_spare_bytes = divmod(
-        max(0, source.size_bytes - header.n_bytes), header.record_bytes
-    )
-    if source.is_gzip and not header.n_records_declared:
-        # The size is a guess, which must not get the file refused.
-        return min(n_records, int(MAX_DURATION_S / (header.record_duration_s or 1))), 0
-    if source.is_gzip and header.n_records_declared:
-        n_records, n_spare_bytes = header.n_records_declared, 0
-        if n_records * header.record_bytes > MAX_DECOMPRESSED_BYTES:
-            limit = f"{MAX_DECOMPRESSED_BYTES // 2**30} GiB (an uncompressed file has none)"
-            raise over_limit(source.path, "it would decompress to too many bytes", limit)
-    _require_records(source, header, n_records, n_spare_bytes)
-    check_length(source, header, n_records)
-    return n_records, n_spare_bytes
-
-
-def _require_records(source: Source, header: Header, n_records: int, n_spare_bytes: int) -> None:
-    # A file of annotations may rightly have none.
-    if n_records == 0 and (header.signals or header.n_records_declared or n_spare_bytes):
-        raise InputError(
-            f"{source.path}: the file ends before its first data record is complete. "
-            "Download, copy or export it again.",
-            "no_records",
-        )
-
-
-def _length_findings(
-    source: Source, header: Header, n_records: int, n_spare_bytes: int
-) -> list[Finding]:
-    declared = header.n_records_declared
-    counts = f"The header declares {declared} records and the file holds {n_records}"
-    findings = []
-    if declared is None:
-        message = f"The header gives no number of records. The file holds {n_records}."
-        findings.append(Finding("info", "record_count_unknown", message))
-    elif n_records > declared:
-        findings.append(Finding("warning", "extra_records", f"{counts}. All of them are kept."))
-    if declared is not None and n_records < declared:
-        message = f"{counts}. The whole records are kept; download or copy it again for the rest."
-        findings.append(Finding("warning", "truncated_file", message))
-    elif source.ended_early or (n_spare_bytes and declared is None):
-        message = f"The file is cut short. Its {n_records} whole records are kept."
-        findings.append(Finding("warning", "truncated_file", message))
-    elif n_spare_bytes:
-        message = f"Bytes after the last whole record are ignored: {n_spare_bytes}."
-        findings.append(Finding("info", "trailing_bytes", message))
-    return findings
 
 
 def _first_timestamp(source: Source, header: Header) -> Timeline:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+from cohort.errors import InputError
 from cohort.findings import Finding, Severity
 from cohort.formats import edf_fields as fields
 from cohort.formats.edf_limits import MAX_ANNOTATION_BYTES, MAX_ANNOTATIONS, over_limit
@@ -107,7 +108,7 @@ class AnnotationParser:
         if self._notes[code] > MAX_ANNOTATIONS:
             raise self._too_many()
 
-    def _too_many(self) -> Exception:
+    def _too_many(self) -> InputError:
         limit = f"{MAX_ANNOTATIONS:,} or {MAX_ANNOTATION_BYTES // 2**20} MiB of text"
         return over_limit(self._path, "it has too many annotations", limit)
 

@@ -23,3 +23,12 @@ def over_limit(path: Path, what: str, limit: str) -> InputError:
         "it again. If it is sound, split it into smaller files.",
         "over_limit",
     )
+
+
+def too_long(path: Path) -> InputError:
+    return over_limit(path, "the recording is too long", f"{MAX_DURATION_S // 86_400} days")
+
+
+def too_large_for_gzip(path: Path) -> InputError:
+    limit = f"{MAX_DECOMPRESSED_BYTES / 2**30:g} GiB (an uncompressed file has none)"
+    return over_limit(path, "it decompresses to too many bytes", limit)

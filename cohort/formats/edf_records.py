@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cohort.formats import edf_limits as limits
 from cohort.formats.edf_annotations import AnnotationParser
 from cohort.formats.edf_header import Header, Slot
+from cohort.formats.edf_length import check_length
 from cohort.formats.edf_source import Source
 from cohort.formats.edf_timeline import Timeline
 
@@ -79,15 +79,6 @@ class Records:
         self.timeline.add(self.parser.parse(channels[0]))
         for raw in channels[1:]:
             self.parser.parse(raw)
-
-
-def check_length(source: Source, header: Header, n_records: int) -> None:
-    if header.signals and n_records * header.record_duration_s > limits.MAX_DURATION_S:
-        limit = f"{limits.MAX_DURATION_S // 86_400} days"
-        raise limits.over_limit(source.path, "the recording is too long", limit)
-    if n_records * len(header.annotation_slots) > limits.MAX_ANNOTATED_RECORDS:
-        limit = f"{limits.MAX_ANNOTATED_RECORDS:,}"
-        raise limits.over_limit(source.path, "it has too many records with annotations", limit)
 
 
 def _cut(block: bytes, record_start: int, slot: Slot) -> bytes:

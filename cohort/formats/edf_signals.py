@@ -34,7 +34,7 @@ class SignalFields(NamedTuple):
 
     @property
     def holds_annotations(self) -> bool:
-        return fields.trimmed(self.label).lower().replace(b"_", b" ") in _ANNOTATION_LABELS
+        return is_annotation_label(self.label)
 
     @property
     def digital_limits(self) -> tuple[float, float] | None:
@@ -51,6 +51,10 @@ class SignalFields(NamedTuple):
         offset = physical[0] - gain * digital[0]
         in_range = abs(gain) > _SMALLEST_GAIN and abs(gain) * 2**23 + abs(offset) < _LARGEST_VALUE
         return (gain, offset) if in_range else None
+
+
+def is_annotation_label(label: bytes) -> bool:
+    return fields.trimmed(label).lower().replace(b"_", b" ") in _ANNOTATION_LABELS
 
 
 def split_signal_fields(block: bytes, n_signals: int) -> list[SignalFields]:

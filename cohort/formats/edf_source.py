@@ -9,7 +9,7 @@ from io import BufferedReader
 from pathlib import Path
 
 from cohort.errors import InputError
-from cohort.formats.edf_limits import MAX_DECOMPRESSED_BYTES, over_limit
+from cohort.formats import edf_limits as limits
 
 _GZIP_MAGIC = b"\x1f\x8b"
 _GZIP_READ_BYTES = 2**20
@@ -36,9 +36,8 @@ class Source:
         with _reading(self.path):
             data = self._decompress(n_bytes) if self.is_gzip else self._stream.read(n_bytes)
         self._position += len(data)
-        if self.is_gzip and self._position > MAX_DECOMPRESSED_BYTES:
-            limit = f"{MAX_DECOMPRESSED_BYTES / 2**30:g} GiB (an uncompressed file has none)"
-            raise over_limit(self.path, "it decompresses to too many bytes", limit)
+        if self.is_gzip and self._position > limits.MAX_DECOMPRESSED_BYTES:
+            raise limits.too_large_for_gzip(self.path)
         return data
 
     def skip_to(self, position: int) -> None:

@@ -70,6 +70,8 @@ class Timeline:
         segment_onset_s, first = self._starts[-1]
         late_s = onset_s - segment_onset_s - (record - first) * self._duration_s
         if late_s < -self._drift_s:
+            if record == 1 and not 0 <= self._origin_s < 1:
+                self._origin_s = None  # The first timestamp is as likely to be the wrong one.
             self._distrust(f"record {record + 1} starts before the one before it ends")
         elif late_s > self._gap_s:
             self._start_segment(record, onset_s)

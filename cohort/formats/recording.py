@@ -15,6 +15,7 @@ class Signal:
     rate_hz: float
     samples_per_record: int
     n_samples: int
+    # Where the signal clips: the header's limits in rising order, cut to what a sample can hold.
     digital_min: float | None
     digital_max: float | None
     # physical = gain * digital + offset. Both are None where the header gives no usable scale.

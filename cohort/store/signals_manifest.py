@@ -67,14 +67,16 @@ def root_metadata(manifest: Manifest) -> dict[str, Any]:
 
 def read_manifest(store_path: Path) -> Manifest:
     try:
-        attributes = json.loads((store_path / METADATA_NAME).read_bytes())["attributes"]
+        metadata = json.loads((store_path / METADATA_NAME).read_bytes())
+        attributes = metadata["attributes"]
         if attributes["format_version"] > FORMAT_VERSION:
             raise InputError(
                 f"{store_path}: the store has format {attributes['format_version']}, and this "
                 f"version of cohort reads format {FORMAT_VERSION}. Upgrade cohort.",
                 "newer_format",
             )
-        if attributes.pop("checksum") != digest(encode(attributes)):
+        is_group = group_metadata(attributes).items() <= metadata.items()
+        if attributes.pop("checksum") != digest(encode(attributes)) or not is_group:
             raise corrupt_store(store_path, f"{METADATA_NAME} fails its checksum")
         return _manifest(attributes)
     except OSError as error:
@@ -109,7 +111,7 @@ def _manifest(attributes: dict[str, Any]) -> Manifest:
 
 
 def _recording(values: dict[str, Any]) -> Recording:
-    parsed = {
+    parsed: dict[str, Any] = {
         "signals": tuple(Signal(**signal) for signal in values["signals"]),
         "segments": tuple(Segment(**segment) for segment in values["segments"]),
         "start_date": values["start_date"] and date.fromisoformat(values["start_date"]),

@@ -2,9 +2,7 @@
 
 import gzip
 import math
-import os
 import shutil
-import sys
 import tempfile
 import zlib
 from collections.abc import Iterator
@@ -18,7 +16,8 @@ import pyedflib
 import zarr
 
 from cohort.errors import InputError
-from cohort.formats import edf_fields
+from cohort.formats.edf import read_recording
+from cohort.formats.edf_signals import is_annotation_label
 from cohort.formats.recording import Signal
 from cohort.store.signals import SignalStore
 from cohort.store.signals_manifest import corrupt_store
@@ -66,55 +65,62 @@ def _compare_with_file(store: SignalStore, edf_path: Path) -> Verdict:
         plain_path = edf_path
         try:
             plain_path = stack.enter_context(_uncompressed(edf_path))
-            with _stdout_silenced():
-                reader = pyedflib.EdfReader(str(plain_path), pyedflib.DO_NOT_READ_ANNOTATIONS)
+            # Its own check of the size prints to stdout, and refuses a file that is cut short.
+            reader = pyedflib.EdfReader(
+                str(plain_path), pyedflib.DO_NOT_READ_ANNOTATIONS, pyedflib.DO_NOT_CHECK_FILE_SIZE
+            )
         except (OSError, EOFError, UnicodeError, zlib.error) as error:
             reason = str(error).removeprefix(f"{plain_path}: ").rstrip(".")
             return _unverified(f"pyedflib cannot read {edf_path}: {reason}")
         stack.callback(reader.close)
+        n_stored, n_present = store.recording.n_records, read_recording(plain_path)[0].n_records
+        if n_stored != n_present:
+            counts = f"{n_stored} records and {edf_path} has {n_present}"
+            return Verdict("different", f"The store has {counts}.")
         return _compare(store, reader, edf_path)
 
 
 def _compare(store: SignalStore, reader: pyedflib.EdfReader, edf_path: Path) -> Verdict:
-    recording = store.recording
-    # pyedflib stops at the declared number of records, where we keep all that are there.
-    n_records = reader.datarecords_in_file
-    has_extra = recording.n_records_declared == n_records < recording.n_records
-    # It also takes the annotation channel of a file not marked EDF+ for a signal.
-    channels = [
-        channel
-        for channel in range(reader.signals_in_file)
-        if reader.getLabel(channel).strip() not in ("EDF Annotations", "BDF Annotations")
-    ]
+    recording, channels = store.recording, _sampled_channels(reader)
     if len(channels) != len(recording.signals):
         counts = f"{len(recording.signals)} signals and {edf_path} has {len(channels)}"
         return Verdict("different", f"The store has {counts}.")
+    # pyedflib stops at the declared number of records, where we keep all that are there.
+    n_records = min(reader.datarecords_in_file, recording.n_records)
     for signal, channel in zip(recording.signals, channels, strict=True):
-        n_samples = signal.samples_per_record * n_records if has_extra else signal.n_samples
-        difference = _header_difference(signal, reader, channel, n_samples) or _sample_difference(
-            store, signal, reader, channel, n_samples
+        difference = _header_difference(signal, reader, channel) or _sample_difference(
+            store, signal, reader, channel, n_records * signal.samples_per_record
         )
         if difference:
             return Verdict("different", f"'{signal.label}' differs from {edf_path}: {difference}.")
-    if has_extra:
+    if n_records < recording.n_records:
         return _unverified(
             f"pyedflib reads only the {n_records} declared records of {recording.n_records}, "
             "which are identical"
         )
-    return Verdict("identical", f"All {len(channels)} signals are identical to {edf_path}.")
+    return Verdict(
+        "identical", f"Signals compared with {edf_path}: {len(channels)}, all identical."
+    )
 
 
-def _header_difference(
-    signal: Signal, reader: pyedflib.EdfReader, channel: int, n_samples: int
-) -> str | None:
+def _sampled_channels(reader: pyedflib.EdfReader) -> list[int]:
+    """pyedflib also lists channels with no rate, and annotations in a file not marked EDF+."""
+    return [
+        channel
+        for channel in range(reader.signals_in_file if reader.datarecord_duration else 0)
+        if not is_annotation_label(reader.getLabel(channel).encode())
+    ]
+
+
+def _header_difference(signal: Signal, reader: pyedflib.EdfReader, channel: int) -> str | None:
     digital_min, physical_min = reader.digital_min(channel), reader.physical_min(channel)
     gain = (reader.physical_max(channel) - physical_min) / (
         reader.digital_max(channel) - digital_min
     )
     texts = {
-        "label": (signal.label, edf_fields.text(reader.signal_label(channel))),
-        "unit": (signal.unit, edf_fields.text(reader.physical_dimension(channel))),
-        "number of samples": (n_samples, reader.samples_in_file(channel)),
+        "label": (signal.label, reader.getLabel(channel).strip()),
+        "unit": (signal.unit, reader.getPhysicalDimension(channel).strip()),
+        "record length": (signal.samples_per_record, reader.smp_per_record(channel)),
     }
     numbers = {
         "rate": (signal.rate_hz, reader.getSampleFrequency(channel), 0.0),
@@ -158,8 +164,3 @@ def _uncompressed(edf_path: Path) -> Iterator[Path]:
         with gzip.open(edf_path) as packed, plain_path.open("wb") as plain:
             shutil.copyfileobj(packed, plain)
         yield plain_path
-
-
-@contextmanager
-def _stdout_silenced() -> Iterator[None]:
-    yield
