@@ -23,7 +23,7 @@ class Clock:
         self._file = file
         self._start_s = context.start_clock_s
         self._has_signals = context.duration_s is not None
-        self._over_a_day = (context.duration_s or 0) > DAY_S
+        self._over_a_day = (context.duration_s or 0) >= DAY_S
         self._lead_s = min(_MAX_LEAD_S, max(0.0, DAY_S - (context.duration_s or 0)) / 2)
         self._previous_s: float | None = None
 
@@ -39,7 +39,7 @@ class Clock:
         if self._previous_s is not None:
             return self._previous_s - 3600
         message = (
-            f"{self._file.name} has clock times, and the recording is longer than a day. Its rows "
+            f"{self._file.name} has clock times, and the recording lasts a day or more. Its rows "
             "are taken to be in time order from the first day. Give seconds if they are not."
         )
         self._file.findings.append(Finding("warning", "scoring_day_assumed", message))

@@ -11,7 +11,7 @@ from cohort.formats.scoring.marks import Context, MarkList, ScoringFile, is_blan
 
 HEADING = re.compile(r"(sleep[ _]?)?stages?|labels?|hypnogram|annotations?|sep=", re.I)
 # A spreadsheet adds these around a lone column.
-PADDING = " \t\xa0\"',;\x1a"
+PADDING = " \t\xa0\"',;"
 
 
 def read_eannot(path: Path, context: Context) -> ScoringFile:

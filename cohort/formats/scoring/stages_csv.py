@@ -65,7 +65,7 @@ def _rows(lines: list[str]) -> list[tuple[int, str, str, str]] | None:
         return None
     rows = []
     for line_number, line in enumerate(lines[first + 1 :], first + 2):
-        if line.strip(' \t,;"\x1a') and not _is_header(line):
+        if line.strip(' \t,;"') and not _is_header(line):
             time, seconds, label = [*_split(line, header[1]), "", ""][:3]
             rows.append((line_number, time, seconds, label))
     n_clock_times = sum(":" in time for _, time, _, _ in rows)

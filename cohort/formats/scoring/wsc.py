@@ -27,8 +27,9 @@ from cohort.formats.scoring.marks import (
 
 WSC_NAME = re.compile(r"(?:^|[\W\d_])(stg|sco|log|allscore)\.txt$", re.I)
 _EPOCH_S = 30.0
+_HEADER_WORD = re.compile(r"epoch|defined stage|marker", re.I)
 _TIMED_LINE = re.compile(r"\W*(\d\d?:\d\d:\d\d(?:[.,]\d+)?(?: ?[AP]M\b)?)[\s,;\"]*(.*)", re.I)
-_FIGURE = re.compile(r"(DUR|MIN|DESAT|DROP)\b:?([^%]*?)(?:SEC\.?|%)?", re.I)
+_FIGURE = re.compile(r"(DUR|MIN|DESAT|DROP)\b:?([^%]{0,40}?)(?:SEC\.?|%)?", re.I)
 
 Lines = list[tuple[int, str]]
 Row = tuple[int, list[str]]
@@ -45,7 +46,7 @@ def read_wsc(path: Path, context: Context) -> ScoringFile:
     lines = [
         (line_number, line)
         for line_number, line in enumerate(file.read_lines(path, context), 1)
-        if line.strip(' \t,;"\x1a')
+        if line.strip(' \t,;"') and not line.startswith("#")
     ]
     _READERS[kind[1].lower()](lines, file, context)
     return file.finish()
@@ -95,8 +96,7 @@ def _rows(lines: Lines) -> Iterator[Row]:
     separator = next((mark for mark in "\t;," if any(mark in line for _, line in lines)), None)
     for line_number, line in lines:
         cells = [cell.strip().strip('"') for cell in line.split(separator)]
-        folded = line.casefold()
-        if cells and not any(word in folded for word in ("epoch", "defined stage", "marker")):
+        if cells and (number(cells[0]) is not None or not _HEADER_WORD.search(line)):
             yield line_number, cells
 
 

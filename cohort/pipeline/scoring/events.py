@@ -48,6 +48,13 @@ def night_events(
                 events = _joined(by_kind[kind], events, names[kind], kind, findings)
             by_kind[kind] = events
             names.setdefault(kind, source.name)
+    depths = [event.drop_percent for event in by_kind.get("desaturation", [])]
+    if None in depths:
+        message = (
+            f"{names['desaturation']}: {depths.count(None)} of {len(depths)} desaturations do not "
+            "say how far SpO2 drops."
+        )
+        findings.append(Finding("warning", "desaturation_without_drop", message))
     if "position" in by_kind:
         staged_s = 0.0 if stages is None else len(stages) * EPOCH_S
         end_s = duration_s or max(staged_s, *(source.end_s for source in [*sources, embedded]))

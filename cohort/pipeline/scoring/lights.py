@@ -25,6 +25,13 @@ def night_lights(
         message = f"The last lights on, at {on_s:g} s, is not used, as {fault}."
         findings.append(Finding("warning", "lights_out_of_order", message))
         on_s = None
+    if off_s is not None and _is_mid_night(off_s, ons_s, stages):
+        message = (
+            f"The first lights off, at {off_s:g} s, is not used, as it follows both sleep and a "
+            "lights on. The evening's lights off is missing."
+        )
+        findings.append(Finding("warning", "lights_out_of_order", message))
+        off_s = None
     return off_s, on_s
 
 
@@ -54,15 +61,20 @@ def _switches_s(source: Source) -> tuple[list[float], list[float]]:
 
 
 def _why_not_morning(on_s: float, offs_s: list[float], stages: np.ndarray | None) -> str | None:
-    if offs_s and on_s <= min(offs_s):
-        return f"the lights first go off after it, at {min(offs_s):g} s"
     if stages is None or not (asleep := np.flatnonzero(stages > 0)).size:
-        return None
+        is_early = bool(offs_s) and on_s <= min(offs_s)
+        return f"the lights first go off after it, at {min(offs_s):g} s" if is_early else None
     if on_s <= asleep[0] * EPOCH_S:
         return "all sleep comes after it"
-    if offs_s and on_s < max(offs_s) < (asleep[-1] + 1) * EPOCH_S:
+    if offs_s and on_s <= max(offs_s) < (asleep[-1] + 1) * EPOCH_S:
         return f"the lights go off again at {max(offs_s):g} s, and sleep follows"
     return None
+
+
+def _is_mid_night(off_s: float, ons_s: list[float], stages: np.ndarray | None) -> bool:
+    if stages is None or not (asleep := np.flatnonzero(stages > 0)).size:
+        return False
+    return any(asleep[0] * EPOCH_S < on_s <= off_s for on_s in ons_s)
 
 
 def _report_differences(

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cohort.errors import InputError
-from cohort.findings import Finding
+from cohort.findings import Finding, Severity
 from cohort.formats.scoring.settings import ScoringSettings
 from cohort.kernels.hypnogram import EPOCH_S, STAGE_NAMES, UNSCORED, resized, to_epochs
 from cohort.pipeline.scoring.sources import Source
@@ -23,7 +23,7 @@ def night_stages(
     findings: list[Finding],
 ) -> np.ndarray | None:
     staged = [source for source in sources if _has_stages(source, findings)]
-    if not staged and _has_stages(embedded, findings):
+    if not staged and _has_stages(embedded, findings) and not _are_remarks(embedded, findings):
         staged = [embedded]
     if not staged:
         return None
@@ -32,13 +32,14 @@ def night_stages(
         *(_hypnogram(source, duration_s, settings, findings) for source in staged), strict=True
     )
     stages = _merged(hypnograms, name, findings)
+    n_listed = len(stages)
     if duration_s is not None:
         stages = _fitted(stages, max(ends_s), duration_s, name, settings, findings)
     if not (stages != UNSCORED).any():
         message = f"{name}: no stage fills half an epoch of the recording, so there are no stages."
         findings.append(Finding("warning", "no_scored_stage", message))
         return None
-    _report_unscored(stages, duration_s, name, findings)
+    _report_unscored(stages, n_listed, duration_s, name, findings)
     return stages
 
 
@@ -48,6 +49,17 @@ def _has_stages(source: Source, findings: list[Finding]) -> bool:
         message = f"{source.name}: every epoch is unscored."
         findings.append(Finding("warning", "no_scored_stage", message))
     return scored
+
+
+def _are_remarks(embedded: Source, findings: list[Finding]) -> bool:
+    """A technician's "awake" is not a hypnogram that says wake until the recording ends."""
+    if any(mark.duration_s for mark in embedded.stages):
+        return False
+    if len({mark.code for mark in embedded.stages} - {UNSCORED}) > 1:
+        return False
+    message = f"{embedded.name} name one stage only, with no duration. That is taken as a remark."
+    findings.append(Finding("info", "no_scored_stage", message))
+    return True
 
 
 def _hypnogram(
@@ -108,7 +120,7 @@ def _open_ends_s(
         findings.append(Finding("warning", "stage_overlap", message))
 
     starts_s, first = np.unique(onsets_s, return_index=True)
-    if step_s := _epoch_step_s(starts_s, codes[first]):
+    if step_s := _epoch_step_s(starts_s, codes[first], settings.epoch_s):
         next_s = np.minimum(np.append(starts_s[1:], np.inf), starts_s + step_s)
     else:
         last_end_s = max(duration_s or source.end_s, starts_s[-1])
@@ -126,7 +138,7 @@ def _open_ends_s(
     return np.where(is_remark, open_s, next_s[np.searchsorted(starts_s, open_s)])
 
 
-def _epoch_step_s(starts_s: np.ndarray, codes: np.ndarray) -> float | None:
+def _epoch_step_s(starts_s: np.ndarray, codes: np.ndarray, epoch_s: float) -> float | None:
     """The epoch length if each epoch has a mark. None if only changes of stage have one."""
     steps_s = np.round(np.diff(starts_s), 3)
     if len(steps_s) == 0:
@@ -135,7 +147,7 @@ def _epoch_step_s(starts_s: np.ndarray, codes: np.ndarray) -> float | None:
     regular_share = np.mean(steps_s == step_s)
     repeats = bool((np.diff(codes) == 0).any())
     is_listing = (regular_share >= 0.9 and repeats) or (regular_share == 1 and len(steps_s) > 1)
-    return step_s if is_listing and 0 < step_s <= 60 else None
+    return step_s if is_listing and 0 < step_s <= max(epoch_s, EPOCH_S) else None
 
 
 def _merged(hypnograms: Sequence[np.ndarray], name: str, findings: list[Finding]) -> np.ndarray:
@@ -194,7 +206,7 @@ def _fitted(
 
 
 def _report_unscored(
-    stages: np.ndarray, duration_s: float | None, name: str, findings: list[Finding]
+    stages: np.ndarray, n_listed: int, duration_s: float | None, name: str, findings: list[Finding]
 ) -> None:
     first, n_scored = int((stages != UNSCORED).argmax()), _n_through_last_scored(stages)
     if first:
@@ -211,7 +223,9 @@ def _report_unscored(
             f"{name}: the stages end after {n_scored} epochs, but the recording has {n_whole}. "
             "The rest are unscored."
         )
-        findings.append(Finding("warning", "scoring_ends_early", message))
+        # A file that marks the rest as unscored has not been cut short.
+        severity: Severity = "warning" if n_listed < n_whole else "info"
+        findings.append(Finding(severity, "scoring_ends_early", message))
 
 
 def _n_through_last_scored(stages: np.ndarray) -> int:
