@@ -9,7 +9,7 @@ import polars as pl
 
 from cohort.errors import InputError
 from cohort.findings import Finding
-from cohort.formats.table_numbers import is_number, marks_shown
+from cohort.formats.table_numbers import could_be_lists, is_number
 from cohort.formats.tables import Table, TableSettings
 from cohort.formats.values import (
     DATE_ORDERS,
@@ -22,8 +22,11 @@ from cohort.formats.values import (
 
 # A float holds 15 digits exactly. A longer run of digits, or a leading zero, marks a code.
 _CODE = re.compile(r"[+-]?(?:0\d+(?:[.,]\d+)?|\d{16,})|\d+E\d+")
-_PLAIN_NUMBER = r"^-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]{1,40})?$"
-_PROVES_POINT = r"\.(?:[0-9]{1,2}|[0-9]{4,})$|^-?0\."
+_NOT_PLAIN = re.compile(r"\n(?!-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]{1,40})?\n)(.+)")
+_PROVES_DECIMAL = re.compile(r"\.(?![0-9]{3}\n)[0-9]|[\n-]0\.|[0-9]{4}\.")
+_DATE_NAME = re.compile(r"(?<![a-z])dat(?:e|um)|(?<!up)(?<!candi)date(?![a-z])")
+# A spreadsheet counts days from 1900. These are 1954 and 2064.
+_DAY_COUNTS = (20_000, 60_000)
 _FULL_YEAR = re.compile(r"\d{4}")
 _MISSING_CODES = (-9999, -999, -99)
 
@@ -33,21 +36,62 @@ def typed_column(
 ) -> pl.Series:
     """The column as Int64, Float64, Date or String. Doubts are added to `findings`."""
     cells = table.text(name)
-    column = _plain_numbers(pl.Series(name, cells, pl.String))
+    column = _plain_numbers(name, cells, "," if table.separator == ";" else ".")
     if column is None:
         column = _Column(table, name, cells, settings, findings).convert()
+    if column.dtype == pl.Float64:
+        column = _whole_if_possible(column)
     if column.dtype.is_numeric():
-        findings += _missing_codes(column, table)
+        findings += _missing_codes(column, table) + _day_counts(column, table)
     return column
 
 
-def _plain_numbers(texts: pl.Series) -> pl.Series | None:
-    """The quick way for nearly every column of a large dataset: plain numbers and blanks."""
-    if texts.null_count() == len(texts) or not texts.str.contains(_PLAIN_NUMBER).all():
+def _plain_numbers(name: str, cells: list[str | None], mark: str) -> pl.Series | None:
+    """The quick way for nearly every column of a large dataset: plain numbers and gaps.
+
+    The distinct values are checked as the lines of one text, which saves a Python call for each.
+    """
+    distinct = set(filter(None, cells))
+    lines = "\n" + "\n".join(distinct) + "\n"
+    if lines.count("\n") != len(distinct) + 1:
         return None
-    if not texts.str.contains(".", literal=True).any():
-        return texts.cast(pl.Int64)
-    return texts.cast(pl.Float64) if texts.str.contains(_PROVES_POINT).any() else None
+    with_commas = mark == "," and "," in lines and "." not in lines
+    if with_commas:
+        lines = lines.replace(",", ".")
+    gaps = set(_NOT_PLAIN.findall(lines))
+    if gaps == distinct or not all(_is_plain_gap(text) and text in distinct for text in gaps):
+        return None
+    has_decimals = lines.count(".") > "".join(gaps).count(".")
+    if has_decimals and not _PROVES_DECIMAL.search(lines):
+        return None
+    if gaps:
+        cells = [None if text in gaps else text for text in cells]
+    texts = pl.Series(name, cells, pl.String)
+    if with_commas:
+        texts = texts.str.replace(",", ".", literal=True)
+    return texts.cast(pl.Float64 if has_decimals else pl.Int64)
+
+
+def _is_plain_gap(text: str) -> bool:
+    return is_missing(text) and text.lower() != "none"
+
+
+def _whole_if_possible(column: pl.Series) -> pl.Series:
+    """pandas writes 54 as 54.0 in any column that has a gap."""
+    values = column.to_numpy()
+    if ((values % 1 > 0) | (abs(values) >= 1e15)).any():
+        return column
+    return column.cast(pl.Int64)
+
+
+def _day_counts(column: pl.Series, table: Table) -> list[Finding]:
+    if not _DATE_NAME.search(column.name) or not column.is_between(*_DAY_COUNTS).all():
+        return []
+    message = (
+        f"{table.path}: column '{column.name}' looks like dates saved as a spreadsheet's count of "
+        "days, and was kept as numbers. Format its cells as dates and save it again."
+    )
+    return [Finding("warning", "date_as_number", message)]
 
 
 def _missing_codes(column: pl.Series, table: Table) -> list[Finding]:
@@ -83,15 +127,15 @@ class _Column:
         if all(map(is_number, self.values)):
             return self._as_numbers()
         are_dates = all(map(date_readings, self.values))
-        are_times = all(parse_time_of_day_s(text) is not None for text in self.values)
-        if are_dates and are_times and "date" not in self.name:
+        times = _clock_texts(self.values)
+        if are_dates and times and not _DATE_NAME.search(self.name):
             cause = "could be a date or a time"
             remedy = "Write times as 22:30:00, and dates as 2024-01-31."
             return self._kept_as_text("ambiguous_date", self.values[0], cause, remedy)
         if are_dates:
             return self._as_dates()
-        if are_times:
-            return self._mapped({text: _clock_text(text) for text in self.values}, pl.String)
+        if times:
+            return self._mapped(times, pl.String)
         return self._as_text_with_strays()
 
     def _mapped(self, meanings: Mapping[Any, Any], dtype: type[pl.DataType]) -> pl.Series:
@@ -114,8 +158,9 @@ class _Column:
     def _as_numbers(self) -> pl.Series:
         if any(map(_CODE.fullmatch, self.values)):
             return self._as_text()
-        if listed := self._possible_list():
-            cause = "has a comma, but other numbers in the file have a decimal point"
+        if self._could_be_lists():
+            listed = next(text for text in self.values if "," in text)
+            cause = "could be a number or a list of two answers"
             remedy = "If it is a decimal comma, use --set tables.decimal=,"
             return self._kept_as_text("ambiguous_number", listed, cause, remedy)
         try:
@@ -124,17 +169,12 @@ class _Column:
             self._warn(error.code, f"{error} Until then the column is kept as text.")
             return self._as_text()
         self._note_none()
-        if all(re.fullmatch(r"[+-]?\d{1,15}", number) for number in plain.values()):
-            return self._mapped({text: int(number) for text, number in plain.items()}, pl.Int64)
         return self._mapped({text: float(number) for text, number in plain.items()}, pl.Float64)
 
-    def _possible_list(self) -> str | None:
-        """Where points are decimal, "1,3" is as likely to be two ticked boxes as a number."""
+    def _could_be_lists(self) -> bool:
         if self.settings.decimal == "," or self.table.separator == ";":
-            return None
-        with_commas = (text for text in self.values if "," in text and marks_shown([text]) == {","})
-        listed = next(with_commas, None)
-        return listed if listed and "." in self.table.decimal_marks else None
+            return False
+        return could_be_lists(self.values) and "," not in self.table.decimal_marks
 
     def _note_none(self) -> None:
         for text in sorted(text for text in set(self.cells) if text and text.lower() == "none"):
@@ -207,7 +247,17 @@ def _date_order(
     return setting if setting in orders else None
 
 
-def _clock_text(text: str) -> str:
-    whole_s, microseconds = divmod(round((parse_time_of_day_s(text) or 0) * 1e6), 10**6)
+def _clock_texts(values: list[str]) -> dict[str, str]:
+    """Each value as HH:MM:SS, or nothing unless all of them are times."""
+    texts = {}
+    for text in values:
+        if (clock_s := parse_time_of_day_s(text)) is None:
+            return {}
+        texts[text] = _clock_text(clock_s)
+    return texts
+
+
+def _clock_text(clock_s: float) -> str:
+    whole_s, microseconds = divmod(round(clock_s * 1e6), 10**6)
     fraction = f".{microseconds:06d}".rstrip("0").rstrip(".")
     return f"{whole_s // 3600:02d}:{whole_s // 60 % 60:02d}:{whole_s % 60:02d}{fraction}"

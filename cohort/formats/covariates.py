@@ -9,7 +9,8 @@ import polars as pl
 
 from cohort.findings import Finding
 from cohort.formats.covariate_types import typed_column
-from cohort.formats.tables import TableSettings, normalise_name, read_table
+from cohort.formats.table_layout import describe_lines
+from cohort.formats.tables import Table, TableSettings, normalise_name, read_table
 
 # Matched against a whole column name, reduced to its unaccented letters.
 _PERSONAL = re.compile(
@@ -24,6 +25,7 @@ _PERSONAL = re.compile(
     r"|nome|cognome|sobrenome|datadinascita|datadenascimento"
     r"|naam|voornaam|achternaam|geboortedatum"
 )
+_SUMMARY_LABELS = {"total", "totals", "grand_total", "sum", "mean", "average", "median", "sd"}
 _NOTE_IN_BRACKETS = re.compile(r"[(\[].*")
 
 
@@ -33,7 +35,7 @@ def read_covariates(
     """The table, whose header has at least one of `id_columns`. Those stay text, as written."""
     table = read_table(path, settings, key_columns=[id_columns])
     identifiers = {normalise_name(name) for name in id_columns}
-    findings = list(table.findings)
+    findings = [*table.findings, *_drop_rows_without_id(table, identifiers)]
     columns, personal = [], []
     for name in table.columns:
         if name in identifiers:
@@ -49,6 +51,22 @@ def read_covariates(
         )
         findings.append(Finding("info", "personal_columns_dropped", message))
     return pl.DataFrame(columns), findings
+
+
+def _drop_rows_without_id(table: Table, identifiers: set[str]) -> list[Finding]:
+    """A row of units or of totals can be joined to no one, and would spoil the columns' types."""
+    ids = zip(*(table.text(name) for name in table.columns if name in identifiers), strict=True)
+    dropped = [
+        index
+        for index, texts in enumerate(ids)
+        if all(normalise_name(text).rstrip(":") in _SUMMARY_LABELS for text in texts if text)
+    ]
+    if not dropped:
+        return []
+    lines = describe_lines([table.line_numbers[index] for index in dropped])
+    table.drop_rows(set(dropped))
+    message = f"{table.path}: left out {lines}, with no ID. Add one if the row is someone's data."
+    return [Finding("warning", "rows_without_id", message)]
 
 
 def _is_personal(name: str) -> bool:

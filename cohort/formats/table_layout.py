@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cohort.errors import InputError
 from cohort.findings import Finding
-from cohort.formats.table_header import Grid, KeyColumns, normalise_name
+from cohort.formats.table_header import Grid, KeyColumns, is_header, normalise_name
 
 Columns = dict[str, Sequence[str]]
 
@@ -44,16 +44,14 @@ def _data_rows(
     grid: Grid, names: list[str], path: Path, keys: KeyColumns, findings: list[Finding]
 ) -> tuple[list[list[str]], list[int]]:
     """Without empty rows, comments and repeats of the header."""
-    key_names = {name for spellings in keys for name in spellings}
     named = set(names) - {""}
     rows, lines, skipped = [], [], []
     for row, line in zip(grid.rows, grid.line_numbers, strict=True):
         first = next(filter(None, map(str.strip, row)), None)
         if first is None:
             continue
-        if normalise_name(first) in named and _repeats_header(row, names, key_names, line, path):
-            skipped.append(line)
-        elif first.startswith("#") and _is_comment(row, names):
+        repeated = normalise_name(first) in named and _repeats_header(row, names, keys, line, path)
+        if repeated or _is_comment(first, row, names):
             skipped.append(line)
         else:
             rows.append(row)
@@ -64,17 +62,21 @@ def _data_rows(
     return rows, lines
 
 
-def _is_comment(row: list[str], names: list[str]) -> bool:
-    return row[0].lstrip().startswith("# ") or len(row) == 1 < len(names)
+def _is_comment(first: str, row: list[str], names: list[str]) -> bool:
+    """A full row is data even so, as an ID may be written #12."""
+    if not first.startswith(("#", "```")):
+        return False
+    is_alone = "".join(row).strip() == first and len(names) > 1
+    return is_alone or (first.startswith("# ") and len(row) < len(names))
 
 
 def _repeats_header(
-    row: list[str], names: list[str], key_names: set[str], line: int, path: Path
+    row: list[str], names: list[str], keys: KeyColumns, line: int, path: Path
 ) -> bool:
     again = [normalise_name(cell) for cell in row]
     if _without_trailing_blanks(again) == _without_trailing_blanks(names):
         return True
-    if key_names & set(names) <= set(again) and len(set(again) & set(names) - {""}) > 1:
+    if keys and is_header(row, keys):
         raise InputError(
             f"{path}, line {line}: a second header starts a table with other columns, or the "
             "same in another order. Make it one table, with one header.",

@@ -8,7 +8,7 @@ from typing import Literal
 DecimalMark = Literal[".", ","]
 
 _MAX_LENGTH = 400
-_SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-"})
+_TO_ASCII = str.maketrans("−–‐‑－＋．０１２３４５６７８９", "-----+.0123456789")
 # Blanks and apostrophes group thousands in every convention that uses them.
 _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ \u00a0\u202f\u2009'’]\d{3})+(?:[.,]\d+)?")
 _GROUP_SPACES = re.compile(r"[^\d.,+-]")
@@ -24,6 +24,7 @@ _GRAMMARS: dict[DecimalMark, re.Pattern[str]] = {
 }
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _WHOLE = re.compile(r"[+-]?\d+", re.ASCII)
+_PAIR = re.compile(r"([1-9]),([1-9]|1[0-9])")
 
 
 def plain_number(text: str, mark: DecimalMark) -> str | None:
@@ -31,7 +32,7 @@ def plain_number(text: str, mark: DecimalMark) -> str | None:
     if len(text) > _MAX_LENGTH:
         return None
     if not text.isascii():
-        text = text.translate(_SIGNS)
+        text = text.translate(_TO_ASCII)
     if not _GRAMMARS[mark].fullmatch(text):
         if not _SPACED_THOUSANDS.fullmatch(text):
             return None
@@ -48,7 +49,7 @@ def is_number(text: str) -> bool:
 
 def reads_two_ways(text: str) -> bool:
     """Whether the one mark in `text` could be decimal or group thousands, as in 1,234."""
-    return bool(_TWO_WAYS.fullmatch(text if text.isascii() else text.translate(_SIGNS)))
+    return bool(_TWO_WAYS.fullmatch(text if text.isascii() else text.translate(_TO_ASCII)))
 
 
 def marks_shown(texts: Iterable[str]) -> set[DecimalMark]:
@@ -61,6 +62,12 @@ def marks_shown(texts: Iterable[str]) -> set[DecimalMark]:
             if (with_point is None) != (with_comma is None):
                 marks.add("." if with_point else ",")
     return marks
+
+
+def could_be_lists(texts: Iterable[str]) -> bool:
+    """Whether every comma joins two small rising numbers, as a form writes two ticked boxes."""
+    pairs = [_PAIR.fullmatch(text) for text in texts if "," in text]
+    return bool(pairs) and all(pair and int(pair[1]) < int(pair[2]) for pair in pairs)
 
 
 def choose_mark(
@@ -77,7 +84,9 @@ def choose_mark(
     only_points = not any("," in text for text in texts)
     if separator == "," and only_points:
         return "." if "." in shown_by_file or "," not in shown_by_file else setting
-    if len(shown_by_file) == 1:
+    # Semicolons speak for the decimal comma, so a point elsewhere does not make 1,234 a thousand.
+    disputed = separator == ";" and "." in shown_by_file and not only_points
+    if len(shown_by_file) == 1 and not disputed:
         return next(iter(shown_by_file))
     if setting:
         return setting

@@ -2,18 +2,19 @@
 
 from collections.abc import Collection, Sequence
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 
 from pydantic import field_validator
 
 from cohort.errors import InputError, did_you_mean
-from cohort.findings import Finding
 from cohort.formats.table_csv import find_header, read_delimited
 from cohort.formats.table_header import Grid, in_order, normalise_keys, normalise_name
 from cohort.formats.table_layout import arrange
 from cohort.formats.table_numbers import (
     DecimalMark,
     choose_mark,
+    could_be_lists,
     is_number,
     marks_shown,
     plain_number,
@@ -103,6 +104,11 @@ class Table:
             plain |= {text: plain_number(text, mark) or "" for text in undecided}
         return plain
 
+    def drop_rows(self, indices: Collection[int]) -> None:
+        kept = [index not in indices for index in range(len(self))]
+        self.line_numbers = list(compress(self.line_numbers, kept))
+        self._cells = {name: list(compress(cells, kept)) for name, cells in self._cells.items()}
+
     def locate(self, column: str, text: str) -> str:
         """Where `text` first stands in `column`, to begin a message."""
         line = self.line_numbers[self.text(column).index(text)]
@@ -117,6 +123,8 @@ class Table:
             if "." in marks and "," not in "".join(cells):
                 continue
             texts = self._typed_in(set(map(str.strip, cells)))
+            if self.separator != ";" and could_be_lists(texts):
+                continue
             shown = marks_shown(texts) - marks
             if shown and all(is_number(text) or is_missing(text) for text in texts):
                 marks |= shown

@@ -29,9 +29,10 @@ _OTHER_FORMATS = {
     b"<stata_dta>": "a Stata data file",
 }
 _CONTROL_CHARACTERS = re.compile(r"[\x01-\x08\x0e-\x1f]")
-# Windows passes its five unassigned bytes through, where Python's cp1252 raises.
+# From the surrogate that stands for a byte that is not UTF-8. Windows passes its five unassigned
+# bytes through, where Python's cp1252 raises.
 _WINDOWS_1252 = {
-    byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
 
 
@@ -169,7 +170,8 @@ def _decode_narrow(
         "letters look wrong, name its code page, as in --set tables.encoding=cp1250. "
         "--set tables.encoding=cp1252 confirms this one."
     )
-    text = "".join(map(_decode_line, data.splitlines(keepends=True)))
+    # What is valid UTF-8 stays so: a file that two programs wrote to has both kinds.
+    text = data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
     return text, [Finding("warning", "encoding_assumed", message)]
 
 
@@ -182,14 +184,6 @@ def _decode_as_set(data: bytes, path: Path | str, encoding: str) -> str:
             "--set tables.encoding=cp1252, or save it as UTF-8.",
             "bad_encoding",
         ) from None
-
-
-def _decode_line(line: bytes) -> str:
-    """A UTF-8 file to which another program added rows has lines of both kinds."""
-    try:
-        return line.decode("utf-8")
-    except UnicodeDecodeError:
-        return line.decode("latin-1").translate(_WINDOWS_1252)
 
 
 def _normalise_newlines(text: str) -> str:

@@ -23,6 +23,7 @@ _HINTS = [
     (r'"[^"]*\\', "Put text with backslashes in single quotes, as in 'C:\\data', or use /."),
     (r"(?i)=\s*(true|false|yes|no|on|off)\s*(#|$)", "Write true or false, in lower case."),
     (r"=\s*[+-]?\d+,\d+\s*(#|$)", "Write numbers with a decimal point and no commas, as in 0.5."),
+    (r"^\s*```", "Remove the lines of backticks."),
     (r"^\s*(;|//)", "Start a comment with #."),
     (r"^\s*[\w.]+\s*:", "Write a setting as name = value."),
     (r"=\s*(#|$)", "Give the setting a value, or remove the line."),
