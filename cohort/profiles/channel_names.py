@@ -2,12 +2,15 @@
 
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
 from cohort.formats.toml import read_toml
 from cohort.profiles.roles import NO_ROLE, Side, label_key, parse_role
+
+# Scalp sites that recorders use as the reference of every electrode.
+_RECORDING = ("fpz", "cz")
 
 
 @dataclass(frozen=True)
@@ -32,12 +35,16 @@ class Placement:
     @property
     def is_reversed(self) -> bool:
         """Mastoid minus scalp, which turns every wave upside down."""
-        return self.is_mastoid and self.against in _electrodes() and not self.is_monopolar
+        return self.is_mastoid and self.against in _electrodes() and self.against not in _RECORDING
+
+    @property
+    def against_mastoid(self) -> bool:
+        return self.against in _eeg()["mastoids"]
 
     @property
     def is_monopolar(self) -> bool:
-        """Against a recording reference, which subtracting a mastoid would cancel."""
-        return self.against in ("", "fpz") or (self.is_mastoid and self.against == "cz")
+        """Against no more than a recorder's reference. Cz is not: Fz-Cz is a lead of its own."""
+        return self.against in ("", "fpz")
 
     @property
     def side(self) -> Side | None:
@@ -51,6 +58,7 @@ def common_meaning(label: str) -> Meaning | None:
     return _sensors().get(label_key(label))
 
 
+@lru_cache(maxsize=4096)
 def placement(label: str) -> Placement | None:
     match = _placement_pattern().fullmatch(label_key(label))
     if match is None:
@@ -64,7 +72,7 @@ def placement_meaning(place: Placement) -> Meaning:
     if place.is_reversed:
         return Meaning("eeg", rank=len(_electrodes()))
     if place.is_mastoid:
-        return Meaning("reference" if place.is_monopolar else NO_ROLE, place.side)
+        return Meaning(NO_ROLE if place.against_mastoid else "reference", place.side)
     rank = _electrodes().index(place.electrode)
     if place.against in _electrodes() and not place.is_monopolar:
         pair = f"{place.electrode}-{place.against}"

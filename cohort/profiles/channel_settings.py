@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from cohort.formats.recording import Signal
 from cohort.profiles.roles import check_roles, label_key
@@ -12,9 +12,9 @@ from cohort.section import Section
 
 
 class ChannelSettings(Section):
-    roles: dict[str, str] = {}
+    roles: dict[str, str] = Field(default_factory=dict)
     """Label = role, or "none". "#3" is the third signal and "C4 - M1" a derivation."""
-    units: dict[str, str] = {}
+    units: dict[str, str] = Field(default_factory=dict)
     """Label = the voltage that one unit of its values really is, such as "uV" or "100 uV"."""
 
     _check_roles = field_validator("roles")(check_roles)
@@ -33,9 +33,10 @@ class ChannelSettings(Section):
 
 def closeness(key: str, signal: Signal) -> int:
     """3 if `key` is the signal's position, 2 if its label, 1 if another spelling of it, or 0."""
-    if position := re.fullmatch(r"#([0-9]+)", key.strip()):
+    key = key.strip()
+    if key.startswith("#") and (position := re.fullmatch(r"#([0-9]+)", key)):
         return 3 if int(position[1]) == signal.index + 1 else 0
-    if key.strip() == signal.label.strip():
+    if key == signal.label.strip():
         return 2
     return int(label_key(key) == label_key(signal.label) != "")
 

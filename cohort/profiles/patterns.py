@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from cohort.section import Section
 
@@ -26,13 +26,13 @@ class FileRules(Section):
 
     night: str
     """A regular expression for `night_id`, with the groups `subject` and, optionally, `visit`."""
-    recordings: list[str] = []
+    recordings: list[str] = Field(default_factory=list)
     """Where the recordings lie. `{night}` stands for the night's ID."""
-    scorings: list[list[str]] = []
+    scorings: list[list[str]] = Field(default_factory=list)
     """Sets of files that hold the cohort's own scoring. A night uses the first set it has."""
     scoring_format: ScoringFormat | None = None
     """The format of those files, where their extension and content do not tell."""
-    covariates: list[CovariateRule] = []
+    covariates: list[CovariateRule] = Field(default_factory=list)
     """The cohort's tables."""
     needs_folders: bool = False
     """The names alone could be any cohort's, so only files in their folders identify this one."""
@@ -44,6 +44,8 @@ class FileRules(Section):
             groups = set(re.compile(f"(?:{night})").groupindex)
         except re.error as error:
             raise ValueError(f"it is not a regular expression ({error.msg})") from None
+        if night.startswith("^") or night.endswith("$"):
+            raise ValueError("it is matched within a file's name. Leave out ^ and $")
         if unknown := groups - {"subject", "visit"}:
             raise ValueError(f"the group '{min(unknown)}' is unknown. Use subject or visit")
         return night

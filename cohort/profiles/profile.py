@@ -5,17 +5,18 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from cohort.errors import CohortError, did_you_mean
 from cohort.formats.toml import read_toml
-from cohort.profiles.labels import check_target
+from cohort.profiles.labels import check_labels
 from cohort.profiles.patterns import FileRules
-from cohort.profiles.roles import check_roles
+from cohort.profiles.roles import check_roles, label_key
 from cohort.section import Section, validate
 
 FORMAT_VERSION = 1
 PLAIN = "plain"
+Position = Literal["supine", "left", "right", "prone", "upright"]
 
 COLUMN_NAMES = (
     *("lights_off", "lights_on", "recording_start", "site", "overall", "slewake"),
@@ -43,31 +44,25 @@ class Profile(Section):
     """The cohort's EEG is stored upside down."""
     compare_ids: Literal["exact", "ignore_case", "number"] = "exact"
     """How a subject ID in a file name is compared with one in a table."""
-    subject_columns: list[str] = []
+    subject_columns: list[str] = Field(default_factory=list)
     """The columns of the cohort's tables that may hold the subject ID."""
-    visit_columns: list[str] = []
+    visit_columns: list[str] = Field(default_factory=list)
     """The columns that may hold the visit."""
-    visits: dict[str, str] = {}
+    visits: dict[str, str] = Field(default_factory=dict)
     """A value of the visit column = the visit as file names spell it, where the two differ."""
     files: FileRules | None = None
     """Where the files lie. Without it the layout is the plain one."""
-    channels: dict[str, str] = {}
+    channels: dict[str, str] = Field(default_factory=dict)
     """Channel label or derivation = role, in order of preference."""
-    labels: dict[str, str] = {}
+    labels: dict[str, str] = Field(default_factory=dict)
     """Scoring label = what it means, where the common vocabulary lacks it or is wrong."""
-    position_codes: dict[int, Literal["supine", "left", "right", "prone", "upright"]] = {}
+    position_codes: dict[int, Position] = Field(default_factory=dict)
     """A value of the position signal = the position."""
-    columns: dict[str, list[str]] = {}
+    columns: dict[str, list[str]] = Field(default_factory=dict)
     """Our column's name = the cohort's names for it. The first that is present is read."""
 
     _check_channels = field_validator("channels")(check_roles)
-
-    @field_validator("labels")
-    @classmethod
-    def _check_labels(cls, labels: dict[str, str]) -> dict[str, str]:
-        for target in labels.values():
-            check_target(target)
-        return labels
+    _check_labels = field_validator("labels")(check_labels)
 
     @field_validator("subject_columns", "visit_columns")
     @classmethod
@@ -147,9 +142,9 @@ def _inherit(own: dict[str, Any], parent: dict[str, Any]) -> dict[str, Any]:
     for name, table in own.items():
         inherited = parent.get(name)
         if isinstance(table, dict) and isinstance(inherited, dict) and name != "position_codes":
-            replaced = {key.casefold() for key in table}
+            replaced = set(map(label_key, table))
             kept = {
-                key: value for key, value in inherited.items() if key.casefold() not in replaced
+                key: value for key, value in inherited.items() if label_key(key) not in replaced
             }
             merged[name] = table | kept
     return merged

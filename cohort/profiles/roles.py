@@ -1,6 +1,7 @@
 """The roles that a channel can have, and how labels and roles are spelt in settings."""
 
 import re
+from functools import lru_cache
 from typing import Literal
 
 from cohort.errors import did_you_mean
@@ -34,6 +35,7 @@ NO_ROLE = "none"
 _SIDES: dict[str, Side | None] = {"": None, "left": "left", "right": "right"}
 
 
+@lru_cache(maxsize=4096)
 def label_key(label: str) -> str:
     """A label without case, blanks or separators. `+` and `$` tell channels apart, so they stay."""
     return re.sub(r"[^\w+$]|_", "", label.casefold())

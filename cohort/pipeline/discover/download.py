@@ -8,13 +8,13 @@ from pathlib import Path
 from cohort.pipeline.discover.layout import MANUAL, CovariateFile
 from cohort.pipeline.discover.ledger import UNUSED, Draft, Ledger, Reason
 from cohort.pipeline.discover.plain import (
+    COVARIATES_NAME,
     SCORINGS_FOLDER,
     Names,
     holds_scoring,
     is_edf,
     is_recording,
     stem_of,
-    take_covariates,
 )
 from cohort.pipeline.discover.walk import files_in, folders_in
 from cohort.profiles.patterns import FilePattern, FileRules
@@ -65,9 +65,24 @@ def usual_files(rules: FileRules, root: Path) -> Iterator[Path]:
             yield from files_in(folder)
 
 
+def scorings_left_of(emptied: Path, rules: FileRules) -> list[Path]:
+    """The scorings whose recordings lay in `emptied`, if the profile puts recordings there."""
+    patterns = [rules.pattern(path) for path in rules.recordings]
+    roots = (p.root_above(folder) for p in patterns for folder in (emptied, *folders_in(emptied)))
+    if (root := next(filter(None, roots), None)) is None:
+        return []
+    files = [path for path in night_files(rules, [*usual_files(rules, root)]) if not is_edf(path)]
+    # The scorings' folders mirror the recordings', one for each visit.
+    return [path for path in files if path.parent.name == emptied.name] or files
+
+
 def gather_download(files: list[Path], profile: Profile, rules: FileRules, ledger: Ledger) -> None:
     nights = _Nights(profile, rules, ledger)
-    left = dict.fromkeys(take_covariates(files, ledger))
+    left = dict.fromkeys(files)
+    for path in [path for path in files if COVARIATES_NAME.fullmatch(path.name)]:
+        if path.parent == ledger.root:
+            ledger.covariates.append(CovariateFile(path))
+            del left[path]
     for pattern in rules.recordings:
         for path, match in _take(left, rules.pattern(pattern)):
             night = nights.named(match["night"])
@@ -166,7 +181,9 @@ def _add_further_scoring(path: Path, nights: _Nights, own: set[str]) -> Reason |
         return UNUSED
     known = nights.split(stem)
     if known is None or is_recording(path):
-        is_study = in_folder or is_edf(path) or path.suffix.casefold() == ".xml"
+        is_study = (
+            in_folder or is_edf(path) or path.suffix.casefold() in (".xml", ".annot", ".eannot")
+        )
         return MISNAMED if is_study else UNUSED
     night_id, scorer = known
     if scorer.casefold() == MANUAL:

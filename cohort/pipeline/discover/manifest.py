@@ -6,7 +6,9 @@ from collections.abc import Collection
 from pathlib import Path
 
 from cohort.errors import CohortError
-from cohort.formats.tables import Table, TableSettings, has_columns, read_table
+from cohort.formats.scoring import looks_like_scoring
+from cohort.formats.tables import TableSettings, has_columns, read_table
+from cohort.formats.values import is_missing
 from cohort.pipeline.discover.download import identify
 from cohort.pipeline.discover.layout import MANUAL, CovariateFile
 from cohort.pipeline.discover.ledger import Draft, Ledger, is_our_scorer
@@ -16,25 +18,34 @@ from cohort.profiles.profile import Profile
 NIGHT_COLUMN = {"night_id"}
 _RECORDING = ("recording", "edf", "edf_path", "edf_file", "path", "file")
 _SCORING = ("scoring", "annotations", "annotation", "hypnogram")
-_FURTHER_SCORING = re.compile(r"scoring\s*[.:]\s*(?P<scorer>\S.*)", re.IGNORECASE)
+_FURTHER_SCORING = re.compile(r"scoring_?[.:]_?(?P<scorer>.+)")
 
 
 def is_manifest(path: Path) -> bool:
     is_table = path.suffix.casefold() in (".csv", ".tsv", ".txt", ".xlsx")
-    return is_table and has_columns(path, [NIGHT_COLUMN])
+    return is_table and has_columns(path, [NIGHT_COLUMN]) and not looks_like_scoring(path)
 
 
 class Manifest:
     def __init__(self, path: Path, settings: TableSettings) -> None:
         self.path = path
         self.table = read_table(path, settings, key_columns=[NIGHT_COLUMN])
-        self._recording_column = _first_column(self.table, _RECORDING)
+        self._recording_column = self._only_recording_column()
         self._scorers = self._scoring_columns()
         if not self._recording_column and not self._scorers:
             raise CohortError(
                 f"{path} names no files: its columns are {', '.join(self.table.columns)}. "
                 "A manifest needs 'night_id', and 'recording' or 'scoring' with each file's path."
             )
+
+    def _only_recording_column(self) -> str | None:
+        columns = [name for name in _RECORDING if name in self.table.columns]
+        if len(columns) > 1:
+            raise CohortError(
+                f"{self.path}: both '{columns[0]}' and '{columns[1]}' may name the recording. "
+                "Rename the one that does not."
+            )
+        return columns[0] if columns else None
 
     def _scoring_columns(self) -> dict[str, str]:
         scorers = {column: MANUAL for name in _SCORING if (column := self.table.find({name}))}
@@ -60,8 +71,9 @@ class Manifest:
     def gather(self, profile: Profile, ledger: Ledger, stored_nights: Collection[str]) -> None:
         ledger.findings += self.table.findings
         ledger.covariates.append(CovariateFile(self.path, file_columns=self.file_columns))
-        names = (NIGHT_COLUMN, {"subject_id"}, {"visit"})
-        identities = zip(*(self._cells(self.table.find(name)) for name in names), strict=True)
+        night_ids = self.table.text(self.table.find(NIGHT_COLUMN) or "")
+        subject_ids, visits = (self._cells(self.table.find({n})) for n in ("subject_id", "visit"))
+        identities = zip(night_ids, subject_ids, visits, strict=True)
         files = {column: self._cells(column) for column in self.file_columns}
         lines: dict[str, int] = {}
         for row, (night_id, subject_id, visit) in enumerate(identities):
@@ -105,7 +117,7 @@ class Manifest:
     def _cells(self, column: str | None) -> list[str]:
         if column is None:
             return [""] * len(self.table.line_numbers)
-        return [(cell or "").strip() for cell in self.table.text(column)]
+        return [cell if cell and not is_missing(cell) else "" for cell in self.table.text(column)]
 
     def _path(self, cell: str) -> Path:
         """A manifest written on Windows has backslashes, and is often used elsewhere."""
@@ -114,10 +126,6 @@ class Manifest:
         if "\\" in cell and not _is_file(path):
             path = self.path.parent / cell.replace("\\", "/")
         return path
-
-
-def _first_column(table: Table, names: tuple[str, ...]) -> str | None:
-    return next((column for name in names if (column := table.find({name}))), None)
 
 
 def _is_file(path: Path) -> bool:

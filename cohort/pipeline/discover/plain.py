@@ -4,7 +4,7 @@ import gzip
 import re
 import unicodedata
 import zlib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from cohort.errors import InputError
@@ -112,6 +112,21 @@ def gather_plain(files: list[Path], ledger: Ledger, stored_nights: Collection[st
         else:
             ledger.skipped[path] = NOT_SCORING
     _gather_without_recordings(orphans, ledger)
+    ledger.findings += _strayed_scorings(ledger)
+
+
+def _strayed_scorings(ledger: Ledger) -> Iterator[Finding]:
+    """Two sites may each have a night1. One's scoring must not join the other's EDF unseen."""
+    with_recordings = {path.parent for night in ledger.drafts.values() for path in night.recordings}
+    for night in ledger.drafts.values():
+        own = {path.parent for path in night.recordings}
+        strayed = [p for p in night.files if p.parent in with_recordings and p.parent not in own]
+        if own and strayed:
+            message = (
+                f"{ledger.listed(strayed)} is paired by name with {ledger.listed(night.recordings)}"
+                ", though it lies among other recordings. Rename it if it is another night's."
+            )
+            yield Finding("warning", "scoring_in_other_folder", message, night.night_id)
 
 
 def take_covariates(files: list[Path], ledger: Ledger) -> list[Path]:

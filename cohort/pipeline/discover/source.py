@@ -36,6 +36,7 @@ def discover(
     source = _existing(source)
     named = load_profile(profile) if profile else None
     stored = frozenset(stored_nights)
+    chosen: Profile | None
     if source.is_file() and is_manifest(source):
         chosen, ledger, within = _from_manifest(Manifest(source, tables), named, stored)
     else:
@@ -55,8 +56,15 @@ def discover(
         nights=[ledger.finish(draft) for draft in drafts],
         covariates=ledger.covariates,
         findings=findings,
-        synthetic=os.access(ledger.root / SYNTHETIC_MARK, os.F_OK),
+        synthetic=_is_synthetic(drafts, ledger.root),
     )
+
+
+def _is_synthetic(drafts: list[Draft], root: Path) -> bool:
+    """The mark is at the root, or between it and a night, where a cohort lies within SOURCE."""
+    folders = {path.parent for draft in drafts for path in draft.files}
+    between = {up for folder in folders for up in (folder, *folder.parents) if root in up.parents}
+    return any(os.access(folder / SYNTHETIC_MARK, os.F_OK) for folder in {root, *between})
 
 
 def _existing(source: Path) -> Path:
@@ -115,7 +123,7 @@ def _from_files(
         )
     if profile is None and not ledger.drafts and (profile := by_tables(listing.files)):
         return _from_files(source, profile, exclude, stored)
-    ledger.skipped.pop(ledger.root / SYNTHETIC_MARK, None)
+    within -= {path for path in ledger.skipped if path.name == SYNTHETIC_MARK}
     return profile, ledger, within
 
 
@@ -161,14 +169,8 @@ def _root_extras(root: Path) -> list[Path]:
 def _scorings_of_emptied_folder(source: Path, named: Profile | None) -> list[Path]:
     """If SOURCE is where a cohort's recordings lay, the scorings that are left of them."""
     for profile in [named] if named else shipped_profiles():
-        rules = profile.files
-        for path in rules.recordings if rules else ():
-            for folder in (source, *folders_in(source)):
-                if rules and (root := rules.pattern(path).root_above(folder)):
-                    left = download.night_files(rules, list(download.usual_files(rules, root)))
-                    of_visit = [file for file in left if file.parent.name == source.name]
-                    if scorings := [f for f in of_visit or left if not plain.is_edf(f)]:
-                        return scorings
+        if profile.files and (scorings := download.scorings_left_of(source, profile.files)):
+            return scorings
     return []
 
 

@@ -93,4 +93,7 @@ def _is_file(entry: os.DirEntry[str]) -> bool:
 def _is_output(folder: Path) -> bool:
     if folder.suffix == ".zarr":
         return True
-    return all(os.access(folder / name, os.F_OK) for name in ("run.json", "checkpoints"))
+    has_run, *has_results = (
+        os.access(folder / name, os.F_OK) for name in ("run.json", "checkpoints", "tables")
+    )
+    return has_run and any(has_results)
