@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Sequence
 from datetime import date
-from functools import lru_cache
 
 from cohort.findings import Finding
 
@@ -42,7 +41,6 @@ def unit(raw: bytes) -> str:
     return "µV" if raw in _MICROVOLTS else text(raw)
 
 
-@lru_cache(maxsize=4096)  # A cohort repeats the same few values in every header.
 def number(field: bytes) -> float | None:
     digits = field.strip(b" \0")
     if not _NUMBER.fullmatch(digits):

@@ -7,6 +7,7 @@ the patient's name.
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
+from functools import lru_cache
 from pathlib import Path
 
 from cohort.errors import InputError
@@ -67,7 +68,7 @@ def read_header(source: Source) -> Header:
     channels = _read_channels(source, fields.integer(fixed[252:256]))
     counts = [_samples_per_record(path, at, channel) for at, channel in enumerate(channels)]
     duration_s = _record_duration_s(path, fixed[244:252], channels, counts)
-    slots, signals, findings = _lay_out(channels, counts, duration_s, sample_bytes)
+    slots, signals, findings = _lay_out(tuple(channels), tuple(counts), duration_s, sample_bytes)
     _check_annotation_room(path, slots)
     record_bytes = sum(counts) * sample_bytes
     n_bytes, size_findings = _header_bytes(source, fixed[184:192], len(channels), record_bytes)
@@ -76,7 +77,7 @@ def read_header(source: Source) -> Header:
     start_clock_s = fields.start_clock_s(fixed[176:184])
     if start_clock_s is None:
         message = "The header's start time is not a time of day, so clock times are left null."
-        findings.append(Finding("warning", "bad_start_time", message))
+        findings += (Finding("warning", "bad_start_time", message),)
     return Header(
         n_bytes=n_bytes,
         sample_bytes=sample_bytes,
@@ -86,8 +87,8 @@ def read_header(source: Source) -> Header:
         n_records_declared=n_records if n_records is not None and 0 <= n_records < 1e9 else None,
         start_date=start_date,
         start_clock_s=start_clock_s,
-        slots=tuple(slots),
-        signals=tuple(signals),
+        slots=slots,
+        signals=signals,
         findings=(*findings, *size_findings, *date_findings),
     )
 
@@ -150,9 +151,13 @@ def _record_duration_s(
     return duration_s
 
 
+@lru_cache(maxsize=16)  # Thousands of nights share a few montages.
 def _lay_out(
-    channels: list[SignalFields], counts: list[int], duration_s: float, sample_bytes: int
-) -> tuple[list[Slot], list[Signal], list[Finding]]:
+    channels: tuple[SignalFields, ...],
+    counts: tuple[int, ...],
+    duration_s: float,
+    sample_bytes: int,
+) -> tuple[tuple[Slot, ...], tuple[Signal, ...], tuple[Finding, ...]]:
     slots: list[Slot] = []
     signals: list[Signal] = []
     kept, skipped, start_byte = [], [], 0
@@ -174,10 +179,10 @@ def _lay_out(
     if skipped:
         message = f"{fields.named(skipped)}: skipped, having no samples or no sampling rate."
         findings.append(Finding("info", "signal_skipped", message))
-    return slots, signals, findings
+    return tuple(slots), tuple(signals), tuple(findings)
 
 
-def _check_annotation_room(path: Path, slots: list[Slot]) -> None:
+def _check_annotation_room(path: Path, slots: tuple[Slot, ...]) -> None:
     if sum(slot.n_bytes for slot in slots if slot.holds_annotations) > limits.MAX_ANNOTATION_BYTES:
         limit = f"{limits.MAX_ANNOTATION_BYTES // 2**20} MiB"
         raise limits.over_limit(path, "one record has too much room for annotations", limit)

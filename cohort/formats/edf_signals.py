@@ -49,8 +49,11 @@ class SignalFields(NamedTuple):
             return None
         gain = (physical[1] - physical[0]) / (digital[1] - digital[0])
         offset = physical[0] - gain * digital[0]
-        in_range = abs(gain) > _SMALLEST_GAIN and abs(gain) * 2**23 + abs(offset) < _LARGEST_VALUE
-        return (gain, offset) if in_range else None
+        return (gain, offset) if is_usable_scale(gain, offset) else None
+
+
+def is_usable_scale(gain: float, offset: float) -> bool:
+    return abs(gain) > _SMALLEST_GAIN and abs(gain) * 2**23 + abs(offset) < _LARGEST_VALUE
 
 
 def is_annotation_label(label: bytes) -> bool:

@@ -17,7 +17,7 @@ import zarr
 
 from cohort.errors import InputError
 from cohort.formats.edf import read_recording
-from cohort.formats.edf_signals import is_annotation_label
+from cohort.formats.edf_signals import is_annotation_label, is_usable_scale
 from cohort.formats.recording import Signal
 from cohort.store.signals import SignalStore
 from cohort.store.signals_manifest import corrupt_store
@@ -122,11 +122,13 @@ def _header_difference(signal: Signal, reader: pyedflib.EdfReader, channel: int)
         "unit": (signal.unit, reader.getPhysicalDimension(channel).strip()),
         "record length": (signal.samples_per_record, reader.smp_per_record(channel)),
     }
-    numbers = {
-        "rate": (signal.rate_hz, reader.getSampleFrequency(channel), 0.0),
-        "gain": (signal.gain, gain, 0.0),
-        "offset": (signal.offset, physical_min - gain * digital_min, abs(gain) * 1e-6),
+    numbers: dict[str, tuple[float | None, float, float]] = {
+        "rate": (signal.rate_hz, reader.getSampleFrequency(channel), 0.0)
     }
+    offset = physical_min - gain * digital_min
+    if signal.gain is not None or is_usable_scale(gain, offset):
+        numbers["gain"] = (signal.gain, gain, 0.0)
+        numbers["offset"] = (signal.offset, offset, abs(gain) * 1e-6)
     for name, (ours, theirs) in texts.items():
         if ours != theirs:
             return f"its {name} is {ours!r} in the store and {theirs!r} in the EDF"

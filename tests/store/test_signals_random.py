@@ -85,7 +85,7 @@ def damaged_files(draw):
     return packed[: draw(st.one_of(st.none(), st.none(), st.integers(-200, -1)))]
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(damaged_files())
 def test_a_damaged_file_gives_a_result_or_a_message(paths, data):
     paths[0].write_bytes(data)

@@ -26,6 +26,7 @@ IDENTICAL = {
     "sound": SOUND,
     "gzipped": gzip.compress(SOUND),
     "cut short": SOUND[:-3],
+    "no usable scale": edf_bytes([ramp(physical_max="1e308")]),
     "out of range": edf_bytes([ramp(digital_max=5)]),
     "annotations in a plain EDF": edf_bytes([ramp()], annotations=[], reserved=""),
 }
