@@ -4,8 +4,9 @@ import os
 import re
 from collections.abc import Collection
 from pathlib import Path
+from unicodedata import normalize
 
-from cohort.errors import CohortError
+from cohort.errors import CohortError, InputError
 from cohort.formats.scoring import looks_like_scoring
 from cohort.formats.tables import TableSettings, has_columns, read_table
 from cohort.formats.values import is_missing
@@ -22,8 +23,21 @@ _FURTHER_SCORING = re.compile(r"scoring_?[.:]_?(?P<scorer>.+)")
 
 
 def is_manifest(path: Path) -> bool:
-    is_table = path.suffix.casefold() in (".csv", ".tsv", ".txt", ".xlsx")
-    return is_table and has_columns(path, [NIGHT_COLUMN]) and not looks_like_scoring(path)
+    return _is_table(path) and has_columns(path, [NIGHT_COLUMN]) and not looks_like_scoring(path)
+
+
+def why_no_manifest(path: Path, settings: TableSettings) -> str:
+    """The table reader's reason, led by a space, for a file that may have been meant as one."""
+    try:
+        if _is_table(path):
+            read_table(path, settings, key_columns=[NIGHT_COLUMN])
+    except InputError as error:
+        return f" {error}"
+    return ""
+
+
+def _is_table(path: Path) -> bool:
+    return path.suffix.casefold() in (".csv", ".tsv", ".txt", ".xlsx")
 
 
 class Manifest:
@@ -80,6 +94,7 @@ class Manifest:
             line = self.table.line_numbers[row]
             if not night_id:
                 raise CohortError(f"{self.path}, line {line}: night_id is empty. Fill it in.")
+            night_id = normalize("NFC", night_id)
             night = ledger.night(night_id)
             if lines.setdefault(night_id, line) != line:
                 night.problems.append(
@@ -120,12 +135,12 @@ class Manifest:
         return [cell if cell and not is_missing(cell) else "" for cell in self.table.text(column)]
 
     def _path(self, cell: str) -> Path:
-        """A manifest written on Windows has backslashes, and is often used elsewhere."""
+        """A manifest may come from Windows, with backslashes, or macOS, with split accents."""
         cell = str(Path.home()) + cell[1:] if cell.startswith("~/") else cell
-        path = self.path.parent / cell
-        if "\\" in cell and not _is_file(path):
-            path = self.path.parent / cell.replace("\\", "/")
-        return path
+        slashed = cell.replace("\\", "/")
+        spellings = (cell, slashed, normalize("NFC", slashed), normalize("NFD", slashed))
+        paths = (self.path.parent / spelling for spelling in spellings)
+        return next(filter(_is_file, paths), self.path.parent / cell)
 
 
 def _is_file(path: Path) -> bool:

@@ -1,7 +1,7 @@
 """From SOURCE to a Layout: list the files, choose the profile, and close the account."""
 
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from cohort.errors import CohortError, did_you_mean
@@ -10,7 +10,7 @@ from cohort.formats.tables import TableSettings
 from cohort.pipeline.discover import download, plain
 from cohort.pipeline.discover.layout import Layout
 from cohort.pipeline.discover.ledger import Draft, Ledger, some_of
-from cohort.pipeline.discover.manifest import Manifest, is_manifest
+from cohort.pipeline.discover.manifest import Manifest, is_manifest, why_no_manifest
 from cohort.pipeline.discover.recognise import by_tables, recognise
 from cohort.pipeline.discover.stem import file_stem, tells_case_apart
 from cohort.pipeline.discover.walk import Listing, files_in, folders_in, walk
@@ -41,6 +41,12 @@ def discover(
         chosen, ledger, within = _from_manifest(Manifest(source, tables), named, stored)
     else:
         chosen, ledger, within = _from_files(source, named, exclude, stored)
+        if not source.is_dir() and within.isdisjoint(_files_of(ledger.drafts.values())):
+            raise CohortError(
+                f"{source} is not a recording (.edf, .bdf), a scoring or a manifest. A manifest "
+                "has the columns 'night_id', and 'recording' or 'scoring' with each file's path."
+                f"{why_no_manifest(source, tables)}"
+            )
     if chosen is None:
         chosen = load_profile(PLAIN if ledger.drafts else fallback_profile or PLAIN)
     drafts = [ledger.drafts[night_id] for night_id in sorted(ledger.drafts)]
@@ -60,9 +66,13 @@ def discover(
     )
 
 
+def _files_of(drafts: Iterable[Draft]) -> Iterator[Path]:
+    return (path for draft in drafts for path in draft.files)
+
+
 def _is_synthetic(drafts: list[Draft], root: Path) -> bool:
     """The mark is at the root, or between it and a night, where a cohort lies within SOURCE."""
-    folders = {path.parent for draft in drafts for path in draft.files}
+    folders = {path.parent for path in _files_of(drafts)}
     between = {up for folder in folders for up in (folder, *folder.parents) if root in up.parents}
     return any(os.access(folder / SYNTHETIC_MARK, os.F_OK) for folder in {root, *between})
 
@@ -116,11 +126,6 @@ def _from_files(
     _gather(listing.files, beside, profile, ledger, stored)
     within = {*listing.files, *listing.skipped}
     _keep_nights_within(within, ledger, stored)
-    if not ledger.drafts and not is_folder:
-        raise CohortError(
-            f"{source} is not a recording (.edf, .bdf), a scoring or a manifest. A manifest has "
-            "the columns 'night_id', and 'recording' or 'scoring' with each file's path."
-        )
     if profile is None and not ledger.drafts and (profile := by_tables(listing.files)):
         return _from_files(source, profile, exclude, stored)
     within -= {path for path in ledger.skipped if path.name == SYNTHETIC_MARK}

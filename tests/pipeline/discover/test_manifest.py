@@ -38,6 +38,12 @@ def test_a_manifest_saved_on_windows_reads_the_same(manifest):
     assert files(manifest(text, "utf-16")) == EXPECTED
 
 
+def test_accents_match_whether_or_not_they_are_composed(manifest, make):
+    make("psg/\u00fc.edf")
+    layout = manifest("night_id,recording\nu\u0308,psg/u\u0308.edf\n")
+    assert [(night.night_id, night.problem) for night in layout.nights] == [("\u00fc", None)]
+
+
 def test_a_workbook_reads_the_same(manifest, find, tmp_path):
     book = openpyxl.Workbook()
     for row in ROWS:
