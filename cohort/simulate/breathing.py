@@ -24,7 +24,7 @@ from cohort.simulate.synthesis import SLOW_HZ, upsample
 MILD, MARKED = "30", "50"  # A hypopnea's subtype: the percent by which flow falls at least.
 
 _RECOVERY_S = 14
-_SUPINE_RISK = 2.2
+_SUPINE_RISK = 3
 _FLOW_LEFT = {MILD: (0.55, 0.65), MARKED: (0.25, 0.42), None: (0.01, 0.05)}
 
 
@@ -71,7 +71,9 @@ def breathing_signals(
 
     def sensed(signal: Signal, gain: float) -> Signal:
         wander = upsample(0.01 * drift(random, seconds, 5), SLOW_HZ)
-        return around(random, gain, 0.2) * (signal + wander + white_noise(random, len(phase), 0.01))
+        noisy = signal + wander + white_noise(random, len(phase), 0.01)
+        noisy *= around(random, gain, 0.2)
+        return noisy
 
     flow = size * flow_left * (np.sin(phase) + 0.12 * np.sin(2 * phase))
     yield "Flow", sensed(flow, 0.4)
@@ -105,4 +107,6 @@ def _snore(random: Generator, person: Person, hypnogram: Hypnogram, inflow: Sign
     tendency = np.log(person.respiratory_events_per_hour / 35)
     bouts = np.clip(drift(random, hypnogram.duration_s, 90) + tendency, 0, 1)
     loudness = upsample(bouts * hypnogram.by_second(0, 0.5, 1, 1, 0.6), SLOW_HZ)
-    return white_noise(random, len(inflow), 1) * (0.005 + 0.12 * loudness * inflow)
+    vibration = white_noise(random, len(inflow), 1)
+    vibration *= 0.005 + 0.12 * loudness * inflow
+    return vibration

@@ -15,7 +15,7 @@ from cohort.simulate.person import Person
 from cohort.simulate.synthesis import FAST_HZ, FREQUENCIES_HZ, coloured_noise, peak
 from cohort.simulate.transients import TRANSIENTS, waveform_uv
 
-_DEPTHS = (0.0, 0.5, 0.85, 1.15, 1.5, 2.1, 2.9, 4.0)
+_DEPTHS = (0.0, 0.5, 0.95, 1.12, 1.5, 2.1, 2.9, 4.0)
 _AROUSAL_DEPTH = 0.5
 _AMPLIFIER_NOISE_UV = 0.7
 
@@ -30,14 +30,15 @@ class _Rhythm:
 
 
 _RHYTHMS = {
-    "aperiodic": _Rhythm((10.0, 8.0, 7.5, 8.5, 9.5, 11.0, 13.5, 16.0), 7.5, 0.15),
-    "theta": _Rhythm((2.2, 2.2, 2.8, 3.8, 4.4, 4.2, 4.2, 4.8), 4.2, 0.2),
-    "alpha": _Rhythm((5.5, 8.5, 7.0, 3.6, 2.6, 2.4, 2.6, 2.6), 2.4, 0.28),
-    "beta": _Rhythm((5.2, 4.4, 3.6, 2.5, 2.0, 1.6, 1.2, 0.9), 2.1, 0.15),
+    "aperiodic": _Rhythm((8.5, 8.0, 7.5, 8.0, 8.5, 8.5, 8.3, 8.0), 7.5, 0.15),
+    "delta": _Rhythm((5.0, 1.5, 1.5, 3.0, 4.5, 7.0, 10.5, 14.0), 2.0, 0.18),
+    "theta": _Rhythm((2.2, 2.2, 2.5, 3.8, 4.4, 4.2, 4.2, 4.8), 4.2, 0.2),
+    "alpha": _Rhythm((6.0, 8.5, 7.5, 3.3, 2.6, 2.4, 2.6, 2.6), 2.4, 0.28),
+    "beta": _Rhythm((5.6, 5.2, 4.7, 2.2, 1.9, 1.5, 1.0, 0.6), 2.0, 0.12),
     "muscle": _Rhythm((6.0, 3.5, 2.4, 1.5, 1.2, 1.0, 0.8, 0.7), 0.4, 0.3),
 }
 
-# Relative to C4-M1 (EEG3). Alpha is largest at the back, and slow activity at the front.
+# Relative to C4-M1 (EEG3). Alpha is largest at the back, and Fz-Cz is a short derivation.
 _GAINS = {
     "EEG1": {"aperiodic": 0.85, "alpha": 0.6, "muscle": 0.6, "spindle": 0.7, "k_complex": 0.9},
     "EEG2": {"alpha": 1.4, "beta": 0.85, "spindle": 0.8, "k_complex": 0.8, "slow_wave": 0.9},
@@ -66,6 +67,7 @@ def _shapes(person: Person) -> dict[str, Floats]:
     high_pass = FREQUENCIES_HZ**2 / (FREQUENCIES_HZ**2 + 0.3**2)
     return {
         "aperiodic": high_pass / (1 + (FREQUENCIES_HZ / 1.5) ** 2.4),
+        "delta": high_pass / (1 + (FREQUENCIES_HZ / 1.8) ** 4),
         "theta": peak(5.3, 1.4),
         "alpha": peak(person.alpha_hz, 0.8),
         "beta": peak(19, 6),
@@ -80,7 +82,7 @@ def _levels_uv(
     seconds = hypnogram.duration_s
     aroused = seconds_in(arousals, seconds)
     depth = gaussian_filter1d(np.repeat(hypnogram.depth, EPOCH_S), 2)
-    depth = np.where(aroused, _AROUSAL_DEPTH, depth + 0.1 * drift(random, seconds, 3))
+    depth = np.where(aroused, _AROUSAL_DEPTH, depth + 0.07 * drift(random, seconds, 3))
     rem = gaussian_filter1d(hypnogram.by_second(0, 0, 0, 0, 1), 2) * ~aroused
     levels_uv = {}
     for name, rhythm in _RHYTHMS.items():

@@ -78,9 +78,8 @@ def _delete(folder: Path, entries: list[Path]) -> None:
         if entry != _CHECKSUMS:
             (folder / entry).unlink()
     for entry in folders:
-        if entry == _CHECKSUMS.parent:
-            continue
-        (folder / entry).rmdir()
+        if entry != _CHECKSUMS.parent:
+            (folder / entry).rmdir()
     if _CHECKSUMS in files:
         (folder / _CHECKSUMS).unlink()
         (folder / _CHECKSUMS.parent).rmdir()

@@ -85,7 +85,7 @@ def _digitise(stored: Signal, channel: Channel) -> Signal:
     return np.clip(stored, digital_low, digital_high, out=stored)
 
 
-def _header(channel: Channel) -> dict[str, str | float]:
+def _header(channel: Channel) -> dict[str, str | int | float | None]:
     return {
         "label": channel.label,
         "dimension": channel.unit,

@@ -64,7 +64,7 @@ def _check(request: _Request) -> None:
     }
     for name, (kind, lowest, highest) in limits.items():
         value = getattr(request, name)
-        if not isinstance(value, kind) or not lowest <= getattr(request, name) <= highest:
+        if not issubclass(type(value), kind) or not lowest <= value <= highest:
             number = "a whole number" if kind is Integral else "a number"
             raise CohortError(
                 f"Cannot simulate {name}={value!r}. Give {number} from {lowest} to {highest}."

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import binary_dilation
 
-from cohort.simulate.chance import Integers, Streams, drift
+from cohort.simulate.chance import Integers, Mask, Streams, drift
 from cohort.simulate.events import Event, of_type, seconds_in
 from cohort.simulate.hypnogram import EPOCH_S, N1, N2, REM, WAKE
 from cohort.simulate.marking import mark_events
 from cohort.simulate.night import Night
 
 # Of the boundaries W/N1, N1/N2 and N2/N3, in units of depth.
-_UNSTEADINESS = (0.06, 0.18, 0.09)
+_UNSTEADINESS = (0.07, 0.22, 0.1)
 _REM_EDGE_EPOCHS = 3
 _LONG_AROUSAL_S = 8
 
@@ -32,8 +32,8 @@ class Scorer:
 
 
 SCORERS = (
-    Scorer("manual", (0.93, 1.98, 2.92), 0.02, 0.15, 0.0),  # The figure's S1: more N1 and N3.
-    Scorer("scorer2", (1.3, 2.06, 3.42), 0.25, 0.02, 0.4),  # Its S2: more W and N2.
+    Scorer("manual", (0.93, 1.95, 2.94), 0.02, 0.15, 0.0),  # The figure's S1: more N1 and N3.
+    Scorer("scorer2", (1.3, 2.05, 3.5), 0.33, 0.03, 0.5),  # Its S2: more W and N2.
     Scorer("scorer3", (1.05, 2.02, 3.08), 0.12, 0.08, 0.2),
 )
 
@@ -69,7 +69,7 @@ def _stage(random: Generator, night: Night, scorer: Scorer) -> Integers:
     return stages
 
 
-def _score_rem(random: Generator, stages: Integers, rem: np.ndarray, scorer: Scorer) -> None:
+def _score_rem(random: Generator, stages: Integers, rem: Mask, scorer: Scorer) -> None:
     chance = random.random(len(stages))
     # In a short night the edges narrow, or they would be all the REM that there is.
     reach = int(np.clip(rem.sum() // 20, 1, _REM_EDGE_EPOCHS))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from cohort.simulate.chance import Mask, Signal, white_noise
+from cohort.simulate.chance import Integers, Mask, Signal, white_noise
 from cohort.simulate.hypnogram import EPOCH_S, WAKE, Hypnogram
 from cohort.simulate.montage import CHANNELS, EEG_LABELS, ELECTRODE_LABELS, Channel
 
@@ -55,7 +55,7 @@ def _draw_faults(random: Generator) -> list[tuple[str, str]]:
 
 
 def _lost_sensors(
-    random: Generator, mesaid: int, sleep_s: np.ndarray, duration_s: int
+    random: Generator, mesaid: int, sleep_s: Integers, duration_s: int
 ) -> Iterator[Spoiled]:
     """Faults that last to the end of the night. Nothing less takes `overall` below 5."""
     chance = 1 if mesaid in _FIRST_FAULTS else random.random()

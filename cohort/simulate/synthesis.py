@@ -49,9 +49,8 @@ def bell(values: Floats, centre: float, width: float) -> Floats:
 def upsample(by_second: Floats, rate_hz: int) -> Signal:
     """Straight lines from each second's value to the next."""
     values = by_second.astype(np.float32)
-    samples = np.diff(values, append=values[-1])[:, None] * (
-        np.arange(rate_hz, dtype=np.float32) / rate_hz
-    )
+    progress = np.linspace(0, 1, rate_hz, endpoint=False, dtype=np.float32)
+    samples = np.diff(values, append=values[-1])[:, None] * progress
     samples += values[:, None]
     return samples.ravel()
 

@@ -1,5 +1,6 @@
 """Spindles, K-complexes and slow waves: when they come, and what they look like."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -43,10 +44,10 @@ def _slow_waves(
 ) -> Iterator[Event]:
     """Trains of waves, until they fill about `wanted_s` of the epoch."""
     for _ in range(_TRIES):
-        if wanted_s < 0.5:
+        if wanted_s <= 0.5:
             return
-        durations_s = random.uniform(0.65, 1.45, random.integers(1, min(5, int(wanted_s) + 1) + 1))
-        durations_s = durations_s[: max(1, round(wanted_s))]
+        count = min(int(random.integers(1, 6)), math.ceil(wanted_s - 0.5))
+        durations_s = random.uniform(0.65, 1.45, count)
         onset_s = _place(random, timeline, start_s, float(durations_s.sum()), quiet_s=0)
         if onset_s is None:
             continue
