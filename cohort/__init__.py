@@ -1,1 +1,10 @@
-"""Turn a folder of overnight sleep studies into an analysis-ready dataset."""
+"""Turn a folder of overnight sleep studies into an analysis-ready dataset.
+
+Only the names in `__all__` are public. Everything else may change in any release.
+"""
+
+from cohort.api import Results, open, run
+from cohort.errors import CohortError
+from cohort.version import VERSION as __version__
+
+__all__ = ["CohortError", "Results", "__version__", "open", "run"]

@@ -84,6 +84,8 @@ def share_at_limit(
         max(stretch.samples.max() for stretch in digital),
     }
     count = np.zeros(n_epochs)
+    if len(extremes) == 1:
+        return count
     for stretch in digital:
         for extreme in extremes:
             at_limit = stretch.samples == extreme

@@ -70,14 +70,17 @@ def broad_gain(frequency_hz: np.ndarray) -> np.ndarray:
     )
 
 
-def prepare(stretches_uv: Iterable[Stretch], rate_hz: float, n_epochs: int) -> Eeg:
+def prepare(
+    stretches: Iterable[Stretch], rate_hz: float, n_epochs: int, uv_per_step: float = 1.0
+) -> Eeg:
     """Resample and filter each stretch alone, so that no filter runs across a gap."""
     broad = np.zeros(n_epochs * EPOCH_SAMPLES, np.float32)
     slow = np.zeros_like(broad)
     spans = [(0, 0)]
-    for stretch in stretches_uv:
+    for stretch in stretches:
         start = round(stretch.onset_s * RATE_HZ)
         resampled = resample(stretch.samples, rate_hz)
+        resampled *= np.float32(uv_per_step)
         stop = min(start + resampled.size, broad.size)
         if stop > start:
             _filter(resampled, broad[start:stop], slow[start:stop])

@@ -5,7 +5,7 @@ In both, axis 0 is sleep and wake.
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -37,7 +37,7 @@ class Ranks:
     def patterns(self, levels: np.ndarray) -> np.ndarray:
         """Delta, theta, alpha and beta rank as the four digits of one number."""
         digits = zip(self._digit_by_level, levels, strict=True)
-        return np.sum([digit.take(level) for digit, level in digits], axis=0, dtype=np.int16)
+        return reduce(np.add, (digit.take(level) for digit, level in digits))
 
     @cached_property
     def _digit_by_level(self) -> list[np.ndarray]:

@@ -33,7 +33,9 @@ def find_r_waves_s(stretches: Iterable[Stretch], rate_hz: float) -> np.ndarray:
 def without_r_waves(eeg_uv: np.ndarray, r_waves_s: np.ndarray) -> np.ndarray:
     """A copy of a 120 Hz EEG, less its mean shape around the R waves."""
     position = r_waves_s * RATE_HZ
-    position = position[(position > _TEMPLATE_REACH) & (position < eeg_uv.size - _TEMPLATE_REACH - 1)]
+    position = position[
+        (position > _TEMPLATE_REACH) & (position < eeg_uv.size - _TEMPLATE_REACH - 1)
+    ]
     if position.size < _FEWEST_BEATS:
         return eeg_uv
     cleaned_uv = eeg_uv.copy()

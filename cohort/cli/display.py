@@ -1,0 +1,52 @@
+"""A query's result as text."""
+
+import json
+from typing import Any
+
+import polars as pl
+
+_MOST_ROWS = 1000
+
+
+def as_table(frame: pl.DataFrame) -> str:
+    """Aligned columns. Nothing in a cell is cut or wrapped, so that lines can be searched."""
+    shown = frame.head(_MOST_ROWS)
+    columns = []
+    for column in shown:
+        cells = [_printable(column.name), *map(_cell, column.to_list())]
+        width = max(map(len, cells))
+        cells.insert(1, "-" * min(width, 60))
+        align = str.rjust if column.dtype.is_numeric() else str.ljust
+        columns.append([align(cell, width) for cell in cells])
+    lines = ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+    if shown.height < frame.height:
+        lines.append(f"({shown.height} of {frame.height} rows. --format csv prints them all.)")
+    return "\n".join(lines) + "\n"
+
+
+def as_csv(frame: pl.DataFrame) -> str:
+    return pl.DataFrame([_flat(column) for column in frame]).write_csv()
+
+
+def _flat(column: pl.Series) -> pl.Series:
+    if not column.dtype.is_nested():
+        return column
+    texts = [
+        None if value is None else json.dumps(value, default=str) for value in column.to_list()
+    ]
+    return pl.Series(column.name, texts, pl.String)
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return "NULL"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:.3g}" if 0 < abs(value) < 0.01 else str(round(value, 3))
+    return _printable(str(value))
+
+
+def _printable(text: str) -> str:
+    """A label from a file must not move the cursor or colour the terminal."""
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

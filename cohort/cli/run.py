@@ -1,0 +1,73 @@
+"""`cohort run`."""
+
+import shlex
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cohort.api import Results
+from cohort.cli import options
+from cohort.findings import listing
+
+if TYPE_CHECKING:
+    from cohort.pipeline.job import Summary
+
+
+def run(
+    source: options.Source,
+    out: Annotated[Path, typer.Option("-o", "--out", metavar="OUT", help="The folder to write.")],
+    job: options.Job = None,
+    overrides: options.Overrides = None,
+    covariates: options.Covariates = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Local workers. Default: the CPUs we are allowed."),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers instead."),
+    ] = None,
+) -> None:
+    """Convert, measure and join a cohort. Running it again resumes.
+
+    Example: cohort run studies -o out --set 'filters.include=overall >= 5'
+    """
+    from cohort.cli.progress import showing_progress
+    from cohort.pipeline.job import run_job
+    from cohort.pipeline.settings import load_settings, parse_overrides
+
+    settings = load_settings(job, parse_overrides(overrides or ()))
+    with showing_progress() as on_progress:
+        summary = run_job(
+            source,
+            out,
+            settings,
+            covariates=covariates or (),
+            workers=workers,
+            scheduler=scheduler,
+            on_progress=on_progress,
+        )
+    _print_summary(summary, out)
+    raise typer.Exit(1 if summary.failures else 0)
+
+
+def _print_summary(summary: "Summary", out: Path) -> None:
+    results, n_failed = Results(out), len(summary.failures)
+    n_included = results.table("dataset").select("included").sum().collect().item()
+    print(
+        f"{summary.n_nights} {'synthetic ' if summary.synthetic else ''}nights: "
+        f"{summary.n_nights - n_failed} ok, {n_failed} failed, {n_included} included. "
+        f"{summary.n_unchanged} needed no new work."
+    )
+    if summary.failures:
+        print(f"Failed: {listing([f'{each.night_id} ({each.code})' for each in summary.failures])}")
+    codes = results.table("findings").filter(severity="warning").select("code").collect()["code"]
+    if warnings := Counter(codes).most_common():
+        print(f"Warnings: {', '.join(f'{code} ({count})' for code, count in warnings)}")
+    command = f"cohort sql {shlex.quote(str(out))}"
+    if warnings or summary.failures:
+        print(f"To read them: {command} \"FROM findings WHERE severity <> 'info'\"")
+    print(f"Tables: {out / 'tables'}")
+    print(f'Try: {command} "SELECT night_id, slptime, orp_nrem FROM dataset"')

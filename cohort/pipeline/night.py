@@ -1,0 +1,163 @@
+"""The task that a worker runs for one night: convert it, measure it, write its checkpoint."""
+
+import traceback
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cohort.errors import CohortError, InputError
+from cohort.findings import Finding
+from cohort.pipeline.channel_step import channel_rows, primary_leads, usable_leads
+from cohort.pipeline.discover import NightFiles, file_stem
+from cohort.pipeline.eeg_leads import find_eeg_leads, whole_epochs
+from cohort.pipeline.eeg_steps import SavedSteps, eeg_steps
+from cohort.pipeline.measures import ARTIFACTS
+from cohort.pipeline.scoring_step import scoring_step
+from cohort.pipeline.settings import Settings
+from cohort.pipeline.stamps import stamp
+from cohort.profiles.montage import assign_roles
+from cohort.profiles.profile import Profile
+from cohort.store.checkpoints import Checkpoint, Step, open_checkpoint, write_checkpoint
+from cohort.store.output import Output
+from cohort.store.signals import SignalStore, write_store
+
+_LOWEST_ECG_RATE_HZ = 50
+
+
+@dataclass(frozen=True)
+class NightTask:
+    files: NightFiles
+    output: Output
+    profile: Profile
+    settings: Settings
+    # Of everything that the checkpoint depends on; of the EDF; of the scoring and how it is read.
+    stamp: str
+    recording_stamp: str | None
+    scoring_stamp: str
+    # The night has left the source altogether, and lives on in its store and checkpoint.
+    is_retained: bool = False
+
+    @property
+    def store_path(self) -> Path:
+        return self.output.store(file_stem(self.files.night_id))
+
+    @property
+    def checkpoint_path(self) -> Path:
+        return self.output.checkpoint(file_stem(self.files.night_id))
+
+
+def run_night(task: NightTask) -> Finding | None:
+    """None once the checkpoint is written, or else why the night failed."""
+    try:
+        try:
+            _process(task, _open_store(task, convert=False))
+        except InputError as error:
+            if error.code != "corrupt_store" or task.files.recording is None:
+                raise
+            _process(task, _open_store(task, convert=True))
+    except CohortError as error:
+        return Finding("error", getattr(error, "code", "unreadable_file"), str(error))
+    except OSError as error:
+        message = f"{error}. Check the disk's space, quota and permissions, and run again."
+        return Finding("error", "disk_error", message)
+    except Exception as error:  # A fault of ours in one night must not end a batch of thousands.
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        message = (
+            f"{type(error).__name__}: {error} (in {Path(place.filename).name}, line "
+            f"{place.lineno}). This is a fault in cohort: please report it."
+        )
+        return Finding("error", "internal_error", message)
+    return None
+
+
+def _open_store(task: NightTask, *, convert: bool) -> SignalStore | None:
+    edf_path, path = task.files.recording, task.store_path
+    if edf_path is None or task.recording_stamp is None:
+        return SignalStore(path) if path.exists() else None
+    if path.exists() and not convert:
+        store = SignalStore(path)
+        if store.source_stamp == task.recording_stamp and store.is_intact():
+            return store
+    write_store(edf_path, path, task.recording_stamp)
+    return SignalStore(path)
+
+
+def _process(task: NightTask, store: SignalStore | None) -> None:
+    previous = open_checkpoint(task.checkpoint_path)
+
+    def saved(name: str, step_stamp: str) -> Step | None:
+        if previous and previous.step_stamp(name) == step_stamp:
+            return previous.read_step(name)
+        return None
+
+    keeps_scoring = task.is_retained and previous is not None and previous.facts["scoring_files"]
+    if previous and keeps_scoring:
+        scorings = previous.read_step("scorings")
+    else:
+        own_stamp = stamp(task.scoring_stamp, store and store.content_digest)
+        scorings = saved("scorings", own_stamp) or scoring_step(
+            task.files, store, task.profile, task.settings, own_stamp
+        )
+    steps = {"scorings": scorings}
+    if store is not None:
+        steps |= _signal_steps(task, store, saved)
+    facts = _facts(task.files, store) | {
+        "scoring_files": bool(task.files.scorings or keeps_scoring)
+    }
+    facts["scorers"] = scorings.tables["scorers"].to_dicts()
+    write_checkpoint(task.checkpoint_path, task.stamp, facts, steps)
+
+
+def _signal_steps(task: NightTask, store: SignalStore, saved: SavedSteps) -> dict[str, Step]:
+    recording, settings = store.recording, task.settings
+    montage = assign_roles(recording.signals, task.profile, settings.channels)
+    findings = [*store.findings, *montage.findings]
+    leads = find_eeg_leads(montage, task.profile, settings, findings)
+    steps, usable = {}, []
+    if whole_epochs(recording.duration_s) == 0:
+        message = f"The recording lasts {recording.duration_s:g} s, so it has no epoch to measure."
+        findings.append(Finding("warning", "recording_too_short", message))
+    else:
+        ecgs = [
+            each for each in montage.with_role("ecg") if each.signal.rate_hz >= _LOWEST_ECG_RATE_HZ
+        ]
+        steps = eeg_steps(store, leads, ecgs[0] if ecgs else None, settings, saved)
+        if leads:
+            flags = steps[ARTIFACTS.name].tables["epochs"]
+            usable = usable_leads(leads, flags, settings.artifacts, findings)
+        if not primary_leads(usable):
+            findings.append(_no_central_eeg(has_one=bool(montage.with_role("eeg_central"))))
+    channels = channel_rows(recording, montage, leads, usable)
+    return {"channels": Step("", {"channels": channels}, findings), **steps}
+
+
+def _no_central_eeg(*, has_one: bool) -> Finding:
+    message = "There is no usable central EEG, so `epochs` and the EEG summaries are null."
+    if not has_one:
+        message += " To name one: --set 'channels.roles.LABEL=eeg_central'."
+    return Finding("warning", "no_central_eeg", message)
+
+
+def _facts(files: NightFiles, store: SignalStore | None) -> dict[str, Any]:
+    facts: dict[str, Any] = {
+        "night_id": files.night_id,
+        "subject_id": files.subject_id,
+        "visit": files.visit,
+    }
+    if store is not None:
+        names = ("duration_s", "start_clock_s", "n_records", "n_records_declared")
+        facts["recording"] = {name: getattr(store.recording, name) for name in names}
+    return facts
+
+
+def finished_checkpoint(task: NightTask) -> Checkpoint | None:
+    """The night's checkpoint, if nothing about the night needs to be done again."""
+    checkpoint = open_checkpoint(task.checkpoint_path)
+    if checkpoint is None or checkpoint.stamp != task.stamp:
+        return None
+    if "recording" not in checkpoint.facts:
+        return None if task.store_path.exists() else checkpoint
+    try:
+        return checkpoint if SignalStore(task.store_path).is_intact() else None
+    except InputError:
+        return None

@@ -1,0 +1,101 @@
+"""Sort the covariates into the quality form, the clock times, and those that pass through."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from cohort.findings import Finding, listing
+from cohort.formats.values import parse_clock_s, parse_flag
+from cohort.profiles.profile import Profile
+from cohort.schema import DATASET
+from cohort.schema.quality import CODE_RANGES
+
+CLOCK_TIMES = ("recording_start", "lights_off", "lights_on")
+
+
+@dataclass(frozen=True)
+class NightCodes:
+    """Each frame has `night_id` and one row a night."""
+
+    form: pl.DataFrame
+    # In seconds after midnight.
+    clocks: pl.DataFrame
+    others: pl.DataFrame
+    findings: list[Finding]
+
+
+def read_codes(covariates: pl.DataFrame, profile: Profile) -> NightCodes:
+    night_ids, findings = covariates["night_id"], list[Finding]()
+
+    def texts(name: str) -> list[str | None]:
+        """Our own name for a column comes first, then the cohort's, night by night."""
+        present = [each for each in (name, *profile.columns.get(name, ())) if each in covariates]
+        if not present:
+            return [None] * covariates.height
+        return covariates.select(pl.coalesce(pl.col(present).cast(pl.String))).to_series().to_list()
+
+    form = [_codes(name, texts(name), night_ids, findings) for name in CODE_RANGES]
+    clocks = [_clocks(name, texts(name), night_ids, findings) for name in CLOCK_TIMES]
+    return NightCodes(
+        pl.DataFrame([night_ids, pl.Series("site", texts("site"), pl.String), *form]),
+        pl.DataFrame([night_ids, *clocks]),
+        _pass_through(covariates, findings),
+        findings,
+    )
+
+
+def _codes(
+    name: str, texts: list[str | None], night_ids: pl.Series, findings: list[Finding]
+) -> pl.Series:
+    lowest, highest = CODE_RANGES[name]
+    code_by_text = {text: _code(text, lowest, highest) for text in set(texts) if text is not None}
+    for night_id, text in zip(night_ids, texts, strict=True):
+        if text is not None and code_by_text[text] is None:
+            message = (
+                f"{name} is '{text}', not a whole number from {lowest} to {highest}: now null."
+            )
+            findings.append(Finding("warning", "quality_code_invalid", message, night_id))
+    return pl.Series(name, [text and code_by_text[text] for text in texts], pl.Int32)
+
+
+def _code(text: str, lowest: int, highest: int) -> int | None:
+    if highest == 1 and (is_set := parse_flag(text)) is not None:
+        return int(is_set)
+    try:
+        value = float(text)
+    except ValueError:
+        return None
+    # Hours are rounded down, as on the form.
+    is_whole = value.is_integer() or highest == 24
+    return int(value) if lowest <= value <= highest and is_whole else None
+
+
+def _clocks(
+    name: str, texts: list[str | None], night_ids: pl.Series, findings: list[Finding]
+) -> pl.Series:
+    clocks_s = [None if text is None else parse_clock_s(text, day_fraction=True) for text in texts]
+    for night_id, text, clock_s in zip(night_ids, texts, clocks_s, strict=True):
+        if text is not None and clock_s is None:
+            message = f"{name} is '{text}', and is not used. Write a clock time, such as 22:45:00."
+            findings.append(Finding("warning", "clock_time_invalid", message, night_id))
+    return pl.Series(name, clocks_s, pl.Float64)
+
+
+def _pass_through(covariates: pl.DataFrame, findings: list[Finding]) -> pl.DataFrame:
+    """A covariate never takes the place of a column of ours."""
+    ours, taken = set(DATASET.schema), {*DATASET.schema, *covariates.columns}
+    columns, renamed = [covariates["night_id"]], []
+    for column in covariates:
+        if column.name in ("night_id", "site", "visit", *CODE_RANGES):
+            continue
+        name = column.name
+        if name in ours:
+            while name in taken:
+                name = f"covariate_{name}"
+            taken.add(name)
+            renamed.append(f"{column.name} is now {name}")
+        columns.append(column.alias(name))
+    if renamed:
+        message = f"Covariates have the names of columns that we compute: {listing(renamed)}."
+        findings.append(Finding("info", "covariate_renamed", message))
+    return pl.DataFrame(columns)

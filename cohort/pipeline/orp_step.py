@@ -1,0 +1,97 @@
+"""Choose the run's ORP model (given, unchanged or newly fitted), and say what it is worth."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from cohort.errors import CohortError
+from cohort.findings import Finding
+from cohort.pipeline.measures import ARTIFACTS, ORP_BANDS
+from cohort.pipeline.orp_fit import can_teach, fit_model
+from cohort.pipeline.plan import Plan
+from cohort.pipeline.progress import Counter, OnProgress
+from cohort.pipeline.results import Night
+from cohort.pipeline.stamps import code_stamp, stamp
+from cohort.store.orp_model import OrpModel, load_model, save_model
+
+
+def orp_model(plan: Plan, nights: Sequence[Night], on_progress: OnProgress) -> OrpModel | None:
+    path, settings = plan.output.orp_table, plan.settings.orp
+    if not settings.enabled:
+        return None
+    if plan.saved_orp is not None:
+        if settings.table != str(path):
+            save_model(path, plan.saved_orp)
+        return plan.saved_orp
+    teaching = [night for night in nights if can_teach(night)]
+    inputs = stamp(code_stamp(), settings, plan.synthetic, [_inputs(night) for night in teaching])
+    previous = None
+    with suppress(CohortError):
+        previous = load_model(path)
+    if previous is not None and previous.stamp == inputs:
+        return previous
+    model = None
+    if teaching:
+        counter = Counter("ORP table", 3 * len(teaching), on_progress)
+        model = fit_model(teaching, settings, inputs, plan.synthetic, counter.advance)
+    if model is None:
+        path.unlink(missing_ok=True)
+        return None
+    if previous is not None:
+        is_same = np.array_equal(previous.table.orp_by_pattern, model.table.orp_by_pattern)
+        model = replace(model, refitted=previous.refitted or not is_same)
+    save_model(path, model)
+    return model
+
+
+def orp_findings(plan: Plan, nights: Sequence[Night], model: OrpModel | None) -> list[Finding]:
+    measured = [night for night in nights if night.checkpoint.has_table(ORP_BANDS.name, "pieces")]
+    if not measured:
+        return []
+    remedy = "Add staged nights of other people, or give a saved table with --set orp.table=FILE."
+    if model is None:
+        message = f"ORP is null: a table needs central EEG staged as both wake and sleep. {remedy}"
+        return [Finding("warning", "orp_no_table", message)]
+    findings = [_about_accuracy(plan, model)]
+    if model.refitted and plan.saved_orp is None:
+        message = (
+            "The ORP table was fitted again, as its nights or settings changed, so ORP differs "
+            "from that of earlier runs. To freeze it, copy it and use --set orp.table=FILE."
+        )
+        findings.append(Finding("warning", "orp_table_refitted", message))
+    if model.synthetic and not plan.synthetic:
+        message = "The ORP table was fitted on simulated nights. It is not fit for people."
+        findings.append(Finding("warning", "orp_table_synthetic", message))
+    message = f"ORP is null: no other subject has both wake and sleep to fit a table on. {remedy}"
+    return findings + [
+        Finding("warning", "orp_no_table", message, night.night_id)
+        for night in measured
+        if model.table_for(night.files.subject_id) is None
+    ]
+
+
+def _inputs(night: Night) -> tuple[object, ...]:
+    stamps = [
+        night.checkpoint.step_stamp(step) for step in ("scorings", ARTIFACTS.name, ORP_BANDS.name)
+    ]
+    return night.night_id, night.files.subject_id, night.primary_scorer, stamps
+
+
+def _about_accuracy(plan: Plan, model: OrpModel) -> Finding:
+    result = model.held_out
+    figures = "The ORP table could not be checked on held-out wake and NREM."
+    if result.auc is not None:
+        origin = "On its own cohort's" if plan.saved_orp else "On"
+        figures = (
+            f"{origin} held-out subjects, the ORP table has AUC {result.auc:.3f} and accuracy "
+            f"{result.accuracy:.1%} at {result.cutoff:g}: {result.wake_sensitivity:.1%} of "
+            f"{result.n_wake_epochs} wake epochs reach it, and {result.nrem_specificity:.1%} of "
+            f"{result.n_nrem_epochs} NREM epochs stay below."
+        )
+    if model.good:
+        return Finding("info", "orp_table_good", figures)
+    reasons = "; ".join(result.shortfalls(plan.settings.orp)) or "by the limits of its own run"
+    message = f"{figures} It is poor: {reasons}. Do not read its ORP against published cut-offs."
+    return Finding("warning", "orp_table_poor", message)

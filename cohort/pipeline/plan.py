@@ -1,0 +1,164 @@
+"""All that can be known and checked before any night is computed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from cohort.derive.dataset import assemble_dataset
+from cohort.errors import CohortError, did_you_mean
+from cohort.findings import Finding
+from cohort.pipeline.covariates import join_covariates
+from cohort.pipeline.discover import CovariateFile, Layout, NightFiles, discover, file_stem
+from cohort.pipeline.night import NightTask
+from cohort.pipeline.night_codes import NightCodes, read_codes
+from cohort.pipeline.scoring_step import MANUAL
+from cohort.pipeline.settings import Settings
+from cohort.pipeline.stamps import code_stamp, content_stamp, recording_stamp, stamp
+from cohort.profiles.profile import Profile
+from cohort.schema import NIGHTS, VARIABLES
+from cohort.store.checkpoints import open_checkpoint
+from cohort.store.orp_model import OrpModel, load_model
+from cohort.store.output import Output
+
+# Settings that only the cohort steps read. Any other sends every night to a worker, which then
+# compares stamps step by step, so a new setting can never leave a night stale.
+_COHORT_SETTINGS: dict[str, Any] = {
+    "profile": True,
+    "sleep": True,
+    "filters": True,
+    "scoring": {"primary"},
+    "orp": set(type(Settings().orp).model_fields) - {"enabled", "remove_r_waves"},
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    output: Output
+    settings: Settings
+    profile: Profile
+    tasks: list[NightTask]
+    codes: NightCodes
+    saved_orp: OrpModel | None
+    synthetic: bool
+    findings: list[Finding]
+    # Of the tables and the saved model that were read.
+    inputs_stamp: str
+
+
+def make_plan(
+    source: Path, output: Output, settings: Settings, covariate_paths: Sequence[Path]
+) -> Plan:
+    previous = output.previous_record()
+    if previous:
+        output.clear_leftovers()
+    layout = discover(
+        source,
+        settings.profile,
+        settings.tables,
+        exclude=output.root,
+        fallback_profile=previous.get("layout"),
+    )
+    retained = _retained_nights(layout, output, previous)
+    nights = sorted([*layout.nights, *retained], key=lambda night: night.night_id)
+    if not nights:
+        raise CohortError(
+            f"{source} holds no recording and no scoring. Name a folder with NAME.edf files, an "
+            "NSRR download or a manifest; `cohort check` says what was skipped."
+        )
+    _check_primary_scorer(settings.scoring.primary, nights, bool(retained))
+    files = covariate_files(layout, covariate_paths)
+    covariates = join_covariates(nights, files, layout.profile, settings.tables)
+    codes = read_codes(covariates.by_night, layout.profile)
+    _check_filters(codes, settings)
+    orp_path = Path(settings.orp.table) if settings.orp.enabled and settings.orp.table else None
+    retained_ids = {night.night_id for night in retained}
+    return Plan(
+        output=output,
+        settings=settings,
+        profile=layout.profile,
+        tasks=_tasks(covariates.nights, retained_ids, output, layout.profile, settings),
+        codes=codes,
+        saved_orp=load_model(orp_path) if orp_path else None,
+        synthetic=layout.synthetic or bool(retained and previous.get("synthetic")),
+        findings=[*layout.findings, *covariates.findings, *codes.findings],
+        inputs_stamp=stamp(
+            [(file, content_stamp(file.path)) for file in files],
+            orp_path and content_stamp(orp_path),
+        ),
+    )
+
+
+def covariate_files(layout: Layout, given: Sequence[Path]) -> list[CovariateFile]:
+    found = {file.path.resolve() for file in layout.covariates}
+    extra = [path.resolve() for path in given if path.resolve() not in found]
+    return [*layout.covariates, *(CovariateFile(path) for path in extra)]
+
+
+def _retained_nights(layout: Layout, output: Output, previous: dict[str, Any]) -> list[NightFiles]:
+    """A night that has a store stays in the run when its files are gone."""
+    present = {file_stem(night.night_id) for night in layout.nights}
+    retained = []
+    for store in sorted(output.signals.glob("*.zarr")):
+        if store.stem in present:
+            continue
+        checkpoint = open_checkpoint(output.checkpoint(store.stem))
+        facts = checkpoint.facts if checkpoint else {}
+        night_id = facts.get("night_id", store.stem)
+        if file_stem(night_id) == store.stem:
+            retained.append(
+                NightFiles(night_id, facts.get("subject_id", night_id), facts.get("visit"))
+            )
+    if retained and previous.get("profile", layout.profile.name) != layout.profile.name:
+        raise CohortError(
+            f"{output.root} holds nights of the layout '{previous['profile']}' that are not in "
+            f"this source, whose layout is '{layout.profile.name}'. Name another output folder."
+        )
+    return retained
+
+
+def _tasks(
+    nights: list[NightFiles],
+    retained: set[str],
+    output: Output,
+    profile: Profile,
+    settings: Settings,
+) -> list[NightTask]:
+    shared = stamp(code_stamp(), profile, settings.model_dump(exclude=_COHORT_SETTINGS))
+    how_scoring_is_read = stamp(
+        code_stamp(),
+        profile.labels,
+        settings.tables,
+        settings.scoring.model_dump(exclude={"primary"}),
+    )
+    tasks = []
+    for night in nights:
+        scorings = {
+            scorer: [(path, content_stamp(path)) for path in paths]
+            for scorer, paths in night.scorings.items()
+        }
+        scoring = stamp(how_scoring_is_read, scorings, night.scoring_format)
+        recording = recording_stamp(night.recording) if night.recording else None
+        is_retained = night.night_id in retained
+        whole = stamp(shared, scoring, recording, is_retained, replace(night, scorings={}))
+        tasks.append(
+            NightTask(night, output, profile, settings, whole, recording, scoring, is_retained)
+        )
+    return tasks
+
+
+def _check_primary_scorer(
+    primary: str | None, nights: list[NightFiles], any_retained: bool
+) -> None:
+    scorers = sorted({MANUAL}.union(*(night.scorings for night in nights)))
+    if primary is not None and primary not in scorers and not any_retained:
+        raise CohortError(
+            f"scoring.primary is '{primary}', who scored no night.{did_you_mean(primary, scorers)} "
+            f"The scorers are: {', '.join(scorers)}."
+        )
+
+
+def _check_filters(codes: NightCodes, settings: Settings) -> None:
+    """On a dataset with every column and no value, so that a wrong filter costs no compute."""
+    nights = NIGHTS.conform(codes.form.select("night_id"))
+    assemble_dataset(nights, VARIABLES.empty(), codes.form, codes.others, None, settings.filters)

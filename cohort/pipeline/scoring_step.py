@@ -1,0 +1,90 @@
+"""Every scorer's stages, events and lights for one night, as a checkpoint step."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from cohort.findings import Finding
+from cohort.kernels.hypnogram import STAGE_NAMES
+from cohort.pipeline.discover import NightFiles
+from cohort.pipeline.scorings import Scoring, read_scoring
+from cohort.pipeline.settings import Settings
+from cohort.profiles.profile import Profile
+from cohort.schema import EVENTS
+from cohort.store.checkpoints import Step
+from cohort.store.signals import SignalStore
+
+MANUAL = "manual"
+
+_EVENT_FIELDS = (
+    "type",
+    "subtype",
+    "side",
+    "channel",
+    "onset_s",
+    "duration_s",
+    "nadir_percent",
+    "drop_percent",
+)
+_SCORERS_SCHEMA = {
+    "scorer": pl.String,
+    "n_epochs": pl.Int32,
+    "lights_off_s": pl.Float64,
+    "lights_on_s": pl.Float64,
+}
+
+
+def scoring_step(
+    files: NightFiles, store: SignalStore | None, profile: Profile, settings: Settings, stamp: str
+) -> Step:
+    embedded = store.annotations if store else []
+    scorings = {
+        scorer: read_scoring(
+            files.scorings.get(scorer, ()),
+            embedded=embedded if scorer == MANUAL else (),
+            recording=store.recording if store else None,
+            settings=settings.scoring,
+            tables=settings.tables,
+            profile_labels=profile.labels,
+            format=files.scoring_format if scorer == MANUAL else None,
+        )
+        for scorer in sorted({*files.scorings, *([MANUAL] if embedded else [])})
+    }
+    findings: list[Finding] = [
+        replace(finding, message=f"Scorer {scorer}: {finding.message}")
+        for scorer, scoring in scorings.items()
+        for finding in scoring.findings
+    ]
+    return Step(stamp, _tables(scorings), findings)
+
+
+def _tables(scorings: dict[str, Scoring]) -> dict[str, pl.DataFrame]:
+    scorers = [
+        (
+            scorer,
+            0 if each.stages is None else each.stages.size,
+            each.lights_off_s,
+            each.lights_on_s,
+        )
+        for scorer, each in scorings.items()
+    ]
+    events = [
+        (scorer, *(getattr(event, name) for name in _EVENT_FIELDS))
+        for scorer, each in scorings.items()
+        for event in each.events
+    ]
+    event_schema = {name: EVENTS.schema[name] for name in ("source", *_EVENT_FIELDS)}
+    tables = {
+        "scorers": pl.DataFrame(scorers, schema=_SCORERS_SCHEMA, orient="row"),
+        "events": pl.DataFrame(events, schema=event_schema, orient="row"),
+    }
+    stages = [
+        pl.DataFrame({"code": each.stages}).select(
+            scorer=pl.lit(scorer),
+            epoch=pl.int_range(pl.len(), dtype=pl.Int32),
+            stage=pl.col("code").replace_strict(dict(enumerate(STAGE_NAMES)), default=None),
+        )
+        for scorer, each in scorings.items()
+        if each.stages is not None
+    ]
+    return tables | ({"stages": pl.concat(stages)} if stages else {})

@@ -1,0 +1,120 @@
+"""A job's settings: defaults, then a TOML job file, then single overrides."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import PositiveFloat
+
+from cohort.derive.architecture import SleepSettings
+from cohort.derive.filters import FilterSettings
+from cohort.errors import CohortError
+from cohort.formats.scoring.settings import ScoringSettings
+from cohort.formats.tables import TableSettings
+from cohort.formats.toml import read_toml
+from cohort.kernels.artifacts import ArtifactSettings
+from cohort.kernels.band_power import BandPowerSettings
+from cohort.kernels.delta import DeltaSettings
+from cohort.kernels.k_complexes import KComplexSettings
+from cohort.kernels.orp_check import OrpSettings
+from cohort.kernels.spindles import SpindleSettings
+from cohort.profiles.montage import ChannelSettings
+from cohort.section import Section, dotted_names, validate
+
+
+class EegSettings(Section):
+    invert: bool | tuple[str, ...] | None = None
+    """Turn every EEG upside down before measuring, or those with these labels. By default the
+    profile decides: on for MESA."""
+    uv_per_unit: PositiveFloat | None = None
+    """The gain of EEG whose unit is blank or unknown: how many microvolts one unit is."""
+
+
+class Settings(Section):
+    format_version: Literal[1] = 1
+    """The version of the job file's format."""
+    profile: str | None = None
+    """The cohort's layout: a name such as `mesa`, or a TOML file. By default it is recognised."""
+    tables: TableSettings = TableSettings()
+    channels: ChannelSettings = ChannelSettings()
+    scoring: ScoringSettings = ScoringSettings()
+    eeg: EegSettings = EegSettings()
+    artifacts: ArtifactSettings = ArtifactSettings()
+    orp: OrpSettings = OrpSettings()
+    spindles: SpindleSettings = SpindleSettings()
+    k_complexes: KComplexSettings = KComplexSettings()
+    delta: DeltaSettings = DeltaSettings()
+    band_power: BandPowerSettings = BandPowerSettings()
+    sleep: SleepSettings = SleepSettings()
+    filters: FilterSettings = FilterSettings()
+
+
+def load_settings(job: Path | None, overrides: Mapping[str, Any]) -> Settings:
+    """`overrides` are keyed by dotted name. None takes a setting back to its default."""
+    values: dict[str, Any] = {}
+    if job is not None:
+        values = read_toml(job)
+        validate(Settings, values, source=str(job))
+        _resolve_paths(values, job.parent)
+    for name, value in overrides.items():
+        _override(values, _split_name(name), str(value) if isinstance(value, Path) else value)
+    settings = validate(Settings, values, source="--set")
+    _resolve_paths(values, Path.cwd())
+    return settings.model_validate(values)
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    """From `--set name=value`. Lists, tables and quoted text are TOML; the rest is as typed."""
+    overrides = {}
+    for assignment in assignments:
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (name and equals):
+            raise CohortError(f"--set {assignment}: write name=value, such as orp.enabled=false.")
+        if name in overrides:
+            raise CohortError(
+                f"--set {name} is given twice, and the second would replace the first. Give it "
+                f"""once; a list is written --set '{name}=["a", "b"]'."""
+            )
+        overrides[name] = _parse_value(text)
+    return overrides
+
+
+def _parse_value(text: str) -> Any:
+    if text.startswith(("[", "{", '"', "'")):
+        try:
+            return tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            pass
+    return text or None
+
+
+def _split_name(name: str) -> list[str]:
+    """What follows a setting's own name is one key, as a channel's label may hold dots."""
+    for known in dotted_names(Settings):
+        if name.startswith(f"{known}."):
+            return [*known.split("."), name.removeprefix(f"{known}.").strip("\"'")]
+    return name.split(".")
+
+
+def _override(values: dict[str, Any], keys: list[str], value: Any) -> None:
+    *sections, last = keys
+    for section in sections:
+        if not isinstance(values.get(section), dict):
+            values[section] = {}
+        values = values[section]
+    if value is None and (last in values or ".".join(keys) in dotted_names(Settings)):
+        values.pop(last, None)
+    elif isinstance(value, Mapping):
+        for key, inner in value.items():
+            _override(values, [last, key], inner)
+    else:
+        values[last] = value
+
+
+def _resolve_paths(values: dict[str, Any], folder: Path) -> None:
+    """A path in a job file is relative to that file, so that the job runs from anywhere."""
+    if str(values.get("profile", "")).lower().endswith(".toml"):
+        values["profile"] = str((folder / Path(values["profile"]).expanduser()).resolve())
+    if table := values.get("orp", {}).get("table"):
+        values["orp"]["table"] = str((folder / Path(table).expanduser()).resolve())

@@ -1,0 +1,56 @@
+"""Compare an output's stores with their EDFs, and its tables with their schemas."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cohort.formats.tables import TableSettings
+from cohort.pipeline.discover import discover, file_stem
+from cohort.schema import TABLES
+from cohort.store.output import Output
+from cohort.store.tables import table_fault, table_files
+from cohort.store.verify import verify_store
+
+
+@dataclass(frozen=True)
+class Checked:
+    name: str
+    # `identical` or `valid`; `unverified`; or `different`, `corrupt` or `missing`.
+    status: str
+    message: str
+
+    @property
+    def is_fault(self) -> bool:
+        return self.status not in ("identical", "valid", "unverified")
+
+
+def verify_output(output: Output, source: Path | None) -> Iterator[Checked]:
+    record = output.read_record()
+    recordings = _recordings(output, source, record)
+    stores = {path.stem: path for path in output.signals.glob("*.zarr")}
+    for stem in sorted({*stores, *recordings}):
+        if stem in stores:
+            verdict = verify_store(stores[stem], recordings.get(stem))
+            yield Checked(f"signals/{stem}", verdict.status, verdict.message)
+        else:
+            message = f"{recordings[stem]} has no store: it failed, or has not been run."
+            yield Checked(f"signals/{stem}", "missing", message)
+    files = table_files(output.tables)
+    for name in record.get("tables", {}).get("bytes", TABLES):
+        fault = table_fault(TABLES[name], files.get(name, []))
+        remedy = f"{fault}. Delete {output.tables} and run the job again." if fault else ""
+        yield Checked(f"tables/{name}", "corrupt" if fault else "valid", remedy)
+
+
+def _recordings(output: Output, source: Path | None, record: dict[str, Any]) -> dict[str, Path]:
+    if source is None:
+        source = Path(record["source"])
+        if not source.exists():
+            return {}
+    settings = record["settings"]
+    tables = TableSettings.model_validate(settings["tables"])
+    layout = discover(source, settings["profile"], tables, exclude=output.root)
+    return {
+        file_stem(night.night_id): night.recording for night in layout.nights if night.recording
+    }

@@ -1,0 +1,20 @@
+"""Every table and column, declared once. `schemas/` and the data dictionary come from here."""
+
+from cohort.schema.nights import DATASET, FINDINGS, NIGHTS, VARIABLES
+from cohort.schema.signals import CHANNEL_EPOCHS, CHANNELS, EPOCHS, EVENTS, ORP_SERIES, STAGES
+
+TABLES = {
+    table.name: table
+    for table in (
+        DATASET,
+        NIGHTS,
+        FINDINGS,
+        VARIABLES,
+        STAGES,
+        EVENTS,
+        EPOCHS,
+        CHANNEL_EPOCHS,
+        ORP_SERIES,
+        CHANNELS,
+    )
+}
