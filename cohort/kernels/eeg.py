@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 import soxr
@@ -89,9 +91,19 @@ def prepare(
 
 
 def resample(samples: np.ndarray, rate_hz: float) -> np.ndarray:
-    """To 120 Hz in float32, without the mean: the resampler takes the world outside for zero."""
-    centred = np.subtract(samples, samples.mean(), dtype=np.float32)
-    return centred if rate_hz == RATE_HZ else soxr.resample(centred, rate_hz, RATE_HZ, "HQ")
+    """To 120 Hz in float32, without the mean."""
+    if rate_hz == RATE_HZ:
+        return np.subtract(samples, samples.mean(), dtype=np.float32)
+    # The resampler takes the world outside for zero, and would ring at the step from a baseline
+    # that has drifted. So each end is held for a second or more: whole samples at both rates.
+    ratio = Fraction(rate_hz / RATE_HZ).limit_denominator(10_000)
+    repeats = ceil(RATE_HZ / ratio.denominator)
+    held = max(1, repeats * ratio.numerator)
+    padded = np.empty(samples.size + 2 * held, np.float32)
+    np.subtract(samples, samples.mean(), out=padded[held:-held], dtype=np.float32)
+    padded[:held], padded[-held:] = padded[held], padded[-held - 1]
+    resampled = soxr.resample(padded, rate_hz, RATE_HZ, "HQ")
+    return resampled[repeats * ratio.denominator :][: round(samples.size * RATE_HZ / rate_hz)]
 
 
 def _low_pass_gain(frequency_hz: np.ndarray, corner_hz: float, order: int) -> np.ndarray:
