@@ -12,6 +12,8 @@ from cohort.kernels.eeg import RATE_HZ, Stretch, resample
 
 _REFRACTORY_SAMPLES = round(0.25 * RATE_HZ)
 _LEVEL_BLOCK_SAMPLES = 2 * RATE_HZ
+# A block's highest sharpness over its mean size: under 4 in noise, and far more in an ECG.
+_LEAST_CREST = 5
 # To each side of the R wave: 0.25 s in all, so that a wide complex of 0.18 s fits.
 _TEMPLATE_REACH = round(0.125 * RATE_HZ)
 # About ten minutes, as the artefact changes when the sleeper turns.
@@ -58,10 +60,14 @@ def _find_beats(ecg: np.ndarray) -> np.ndarray:
     sharpness[4:-4] = 2 * smooth[3:-3] - smooth[:-6] - smooth[6:]
     blocks = sharpness[: n_blocks * _LEVEL_BLOCK_SAMPLES].reshape(n_blocks, -1)
     highest, lowest = blocks.max(axis=1), -blocks.min(axis=1)
+    # A lead that has come off leaves noise, hum or rounding error, whose peaks are not beats.
+    crest = _local(np.maximum(highest, lowest))
+    has_beats = crest > _LEAST_CREST * _local(np.abs(blocks).mean(axis=1))
+    has_beats &= crest > 1e-5 * crest.max()
     # One sign for the whole stretch, so that every beat is locked to the same lobe.
-    if np.median(lowest) > np.median(highest):
+    if np.sign(lowest - highest)[has_beats].sum() > 0:
         sharpness, highest = -sharpness, lowest
-    threshold = 0.5 * ndimage.median_filter(highest, 5, mode="nearest")
+    threshold = np.where(has_beats, 0.5 * _local(highest), np.inf)
 
     middle = sharpness[1:-1]
     peaks = np.flatnonzero((middle > sharpness[:-2]) & (middle >= sharpness[2:]) & (middle > 0)) + 1
@@ -72,6 +78,10 @@ def _find_beats(ecg: np.ndarray) -> np.ndarray:
 
     left, top, right = (sharpness[peaks + step].astype(np.float64) for step in (-1, 0, 1))
     return peaks + (left - right) / (2 * (left - 2 * top + right))
+
+
+def _local(by_block: np.ndarray) -> np.ndarray:
+    return ndimage.median_filter(by_block, 5, mode="mirror")
 
 
 def _fit_artifact(snippets_uv: np.ndarray, lag_samples: np.ndarray) -> np.ndarray:
