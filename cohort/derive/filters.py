@@ -1,5 +1,6 @@
 """Hard filters, which blank invalid variables, and the job's filters, which only flag nights."""
 
+import re
 from typing import Annotated, Any
 
 import polars as pl
@@ -8,6 +9,11 @@ from pydantic import BeforeValidator
 from cohort.errors import CohortError, did_you_mean
 from cohort.schema import VARIABLES
 from cohort.section import Section
+
+_QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
+_INNERMOST = re.compile(r"\(([^()]*)\)")
+_BETWEEN_CLAUSES = re.compile(r",|\b(?:and|or|when|then|else)\b", re.IGNORECASE)
+_COMPARISON = re.compile(r"[<>=]+")
 
 
 def _as_list(value: Any) -> Any:
@@ -48,6 +54,10 @@ def evaluate(condition: str, dataset: pl.DataFrame) -> pl.Series:
     start = f"The filter '{condition}' (filters.include)"
     try:
         expression = pl.sql_expr(condition)
+        # In brackets, a stray last word is an error. Without them it is taken for an alias.
+        pl.sql_expr(f"({condition}\n)")
+        if trap := _trap(condition):
+            raise CohortError(f"{start} {trap}")
         # Column names are lower case, and SQL does not mind how they are written.
         names = {name: name.lower() for name in expression.meta.root_names()}
         for name in names.values():
@@ -60,7 +70,23 @@ def evaluate(condition: str, dataset: pl.DataFrame) -> pl.Series:
         passes = columns.with_columns(expression.alias("passes filter"))["passes filter"]
     except pl.exceptions.PolarsError as error:
         cause = str(error).splitlines()[0]
-        raise CohortError(f"{start} is not valid: {cause}. Write it like: overall >= 5") from None
+        example = "overall >= 5 AND site = '3'"
+        raise CohortError(f"{start} is not valid: {cause}. Write it like: {example}") from None
     if passes.dtype != pl.Boolean:
         raise CohortError(f"{start} is not true or false. Write it like: overall >= 5")
     return passes
+
+
+def _trap(condition: str) -> str | None:
+    """Habits from R, Stata and Python that are valid SQL too, and there mean something else."""
+    text = _QUOTED.sub("x", condition)
+    if "&" in text or "|" in text:
+        return "has & or |, which in SQL work on bits. Write AND or OR."
+    levels = []
+    while inner := _INNERMOST.findall(text):
+        levels += inner
+        text = _INNERMOST.sub(" x ", text)
+    clauses = (clause for level in (*levels, text) for clause in _BETWEEN_CLAUSES.split(level))
+    if any(len(_COMPARISON.findall(clause)) > 1 for clause in clauses):
+        return "chains comparisons. Write it like: overall > 3 AND overall < 6"
+    return None

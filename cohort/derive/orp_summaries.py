@@ -45,14 +45,17 @@ def after_arousals(
     in_bed: pl.DataFrame, arousals: pl.DataFrame, clean_series: pl.DataFrame
 ) -> pl.DataFrame:
     """ORP-9, from the three whole pieces that follow each of the scorer's own arousals."""
-    first_piece = ((pl.col("onset_s") + pl.col("duration_s")) / PIECE_S).ceil()
+    # An arousal marked within a longer one, as on a second channel, ends when that one does.
+    end_s = (pl.col("onset_s") + pl.col("duration_s")).cum_max().over("night_id", "scorer")
+    first_piece = (end_s / PIECE_S).round(6).ceil()
     next_onset_s = pl.col("onset_s").shift(-1).over("night_id", "scorer")
-    undisturbed = next_onset_s >= (first_piece + _PIECES_IN_9_S) * PIECE_S
+    undisturbed = next_onset_s >= (pl.col("first_piece") + _PIECES_IN_9_S) * PIECE_S
     starts = (
         arousals.rename({"source": "scorer"})
         .sort("night_id", "scorer", "onset_s")
+        .with_columns(first_piece=first_piece.cast(pl.Int32))
         .filter(undisturbed.fill_null(True))
-        .select("night_id", "scorer", first_piece=first_piece.cast(pl.Int32))
+        .select("night_id", "scorer", "first_piece")
         .join(in_bed.select(HYPNOGRAM).unique(), on=("night_id", "scorer"))
     )
     return _mean_of_9_s(starts, in_bed, clean_series, "orp9")
