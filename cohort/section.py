@@ -1,9 +1,9 @@
 """The base of every table in a job file or a profile, and how one is checked."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar, get_args
+from typing import Any, Self, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from cohort.errors import CohortError, did_you_mean
 
@@ -14,6 +14,17 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, use_attribute_docstrings=True, allow_inf_nan=False
     )
+
+    @model_validator(mode="after")
+    def _limits_are_in_order(self) -> Self:
+        """Nothing lies between a `min_x` and a lower `max_x`, which would read as zero events."""
+        values = vars(self)
+        for name, least in values.items():
+            upper = f"max_{name.removeprefix('min_')}"
+            most = values.get(upper) if name.startswith("min_") else None
+            if least is not None and most is not None and least > most:
+                raise ValueError(f"{name} ({least:g}) is above {upper} ({most:g})")
+        return self
 
 
 SectionType = TypeVar("SectionType", bound=Section)

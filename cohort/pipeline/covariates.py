@@ -20,7 +20,7 @@ _Key = tuple[str, str | None]
 
 @dataclass(frozen=True)
 class Covariates:
-    # The nights as given, with the subject that a table names for them.
+    # The nights as given, with the subject and visit that a table names for them.
     nights: list[NightFiles]
     # `night_id`, then every covariate: one row a night, in the order of `nights`.
     by_night: pl.DataFrame
@@ -35,6 +35,7 @@ class _Sheet:
     by_night: bool
     visit: str | None
     subject_ids: list[str | None]
+    visits: list[str | None]
 
 
 def join_covariates(
@@ -48,9 +49,12 @@ def join_covariates(
     sheets = [_read(file, profile, tables, findings) for file in files]
     for sheet in sheets:
         nights = _with_subjects(nights, sheet)
+        if sheet.by_night:
+            nights = _with_visits(nights, sheet, _match(sheet, nights, profile, []))
     columns: dict[str, pl.Series] = {}
     for sheet in sheets:
         rows = _match(sheet, nights, profile, findings)
+        nights = _with_visits(nights, sheet, rows)
         if sheet.values.width:
             matched = sheet.values.select(pl.all().gather(pl.Series(rows, dtype=pl.UInt32)))
             _merge(columns, matched, sheet.path, findings)
@@ -72,20 +76,18 @@ def _read(
         return frame[name].cast(pl.String).to_list() if name else [None] * frame.height
 
     subject_ids, by_night = texts(subject_names), "night_id" in frame.columns
+    visits = [profile.visit_key(text or "") for text in texts([*profile.visit_columns, "visit"])]
     keys: list[_Key | None]
     if by_night:
         keys = [(night_id, None) if night_id else None for night_id in texts(["night_id"])]
     else:
-        visits = [
-            profile.visit_key(text or "") for text in texts([*profile.visit_columns, "visit"])
-        ]
         keys = [
             (profile.id_key(subject_id), visit or file.visit) if subject_id else None
             for subject_id, visit in zip(subject_ids, visits, strict=True)
         ]
     dropped = {"night_id", "subject_id", *file.file_columns}
     values = pl.DataFrame([column for column in frame if column.name not in dropped])
-    return _Sheet(file.path, values, keys, by_night, file.visit, subject_ids)
+    return _Sheet(file.path, values, keys, by_night, file.visit, subject_ids, visits)
 
 
 def _with_subjects(nights: list[NightFiles], sheet: _Sheet) -> list[NightFiles]:
@@ -104,6 +106,16 @@ def _with_subjects(nights: list[NightFiles], sheet: _Sheet) -> list[NightFiles]:
         if night.night_id in subjects and night.subject_id == night.night_id
         else night
         for night in nights
+    ]
+
+
+def _with_visits(
+    nights: list[NightFiles], sheet: _Sheet, rows: list[int | None]
+) -> list[NightFiles]:
+    """A night whose file name gave it no visit takes that of its row."""
+    return [
+        night if night.visit or row is None else replace(night, visit=sheet.visits[row])
+        for night, row in zip(nights, rows, strict=True)
     ]
 
 
