@@ -58,6 +58,13 @@ def find_eeg_leads(
                 f"more than {found[-1].bandwidth_hz:g} Hz are null, ORP among them."
             )
             findings.append(Finding("warning", "eeg_band_limited", message))
+    invert = settings.eeg.invert
+    if found and invert and invert is not True and not any(each.inverted for each in found):
+        message = (
+            f"eeg.invert names {', '.join(invert)}, and this night's EEG is "
+            f"{', '.join(each.lead.name for each in found)}, so none was turned over."
+        )
+        findings.append(Finding("warning", "eeg_invert_unmatched", message))
     return found
 
 

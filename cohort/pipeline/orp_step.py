@@ -8,6 +8,7 @@ import numpy as np
 
 from cohort.errors import CohortError
 from cohort.findings import Finding
+from cohort.kernels.orp_table import Table
 from cohort.pipeline.measures import ARTIFACTS, ORP_BANDS
 from cohort.pipeline.orp_fit import can_teach, fit_model
 from cohort.pipeline.plan import Plan
@@ -40,8 +41,7 @@ def orp_model(plan: Plan, nights: Sequence[Night], on_progress: OnProgress) -> O
         path.unlink(missing_ok=True)
         return None
     if previous is not None:
-        is_same = np.array_equal(previous.table.orp_by_pattern, model.table.orp_by_pattern)
-        model = replace(model, refitted=previous.refitted or not is_same)
+        model = replace(model, refitted=previous.refitted or _moves_values(previous, model, nights))
     save_model(path, model)
     return model
 
@@ -70,6 +70,20 @@ def orp_findings(plan: Plan, nights: Sequence[Night], model: OrpModel | None) ->
         for night in measured
         if model.table_for(night.files.subject_id) is None
     ]
+
+
+def _moves_values(old: OrpModel, new: OrpModel, nights: Sequence[Night]) -> bool:
+    """By the table that scores each subject, which other folds change even on the same labels."""
+    subjects = {night.files.subject_id for night in nights}
+    return not all(_is_same(old.table_for(each), new.table_for(each)) for each in subjects)
+
+
+def _is_same(old: Table | None, new: Table | None) -> bool:
+    if old is None or new is None:
+        return old is new
+    return np.array_equal(old.orp_by_pattern, new.orp_by_pattern) and np.allclose(
+        old.ranks.limits_uv2, new.ranks.limits_uv2
+    )
 
 
 def _inputs(night: Night) -> tuple[object, ...]:

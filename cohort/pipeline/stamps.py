@@ -14,7 +14,8 @@ _RECORDING_HEAD_BYTES = 16_384
 
 
 def stamp(*parts: Any) -> str:
-    text = json.dumps(parts, default=_to_plain, sort_keys=True)
+    # Keys are not sorted: the order of `channels.roles` decides which EEG is the primary one.
+    text = json.dumps(parts, default=_to_plain)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 

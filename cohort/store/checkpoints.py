@@ -7,6 +7,7 @@ import io
 import json
 import os
 import zipfile
+import zlib
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ from cohort.store.atomic import publishing
 
 FORMAT_VERSION = 1
 _INDEX = "checkpoint.json"
+# One wrong bit can make a member look compressed, or encrypted.
+_DAMAGE = (OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
 @dataclass(frozen=True)
@@ -97,5 +100,5 @@ def open_checkpoint(path: Path) -> Checkpoint | None:
                 for table in step["tables"]:
                     archive.read(f"{name}/{table}.parquet")
         return Checkpoint(path, index["stamp"], index["facts"], index["steps"])
-    except (OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile):
+    except _DAMAGE:
         return None
