@@ -28,6 +28,13 @@ def as_csv(frame: pl.DataFrame) -> str:
     return pl.DataFrame([_flat(column) for column in frame]).write_csv()
 
 
+def as_json(frame: pl.DataFrame) -> str:
+    try:
+        return frame.write_json()
+    except pl.exceptions.ComputeError:  # A map whose keys are not text, such as a histogram.
+        return json.dumps(frame.to_dicts(), default=str)
+
+
 def _flat(column: pl.Series) -> pl.Series:
     if not column.dtype.is_nested():
         return column

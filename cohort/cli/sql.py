@@ -29,10 +29,10 @@ def sql(
 
     Example: cohort sql out "SELECT night_id, slptime, orp_nrem FROM dataset WHERE included"
     """
-    from cohort.cli.display import as_csv, as_table
+    from cohort.cli.display import as_csv, as_json, as_table
 
     frame = Results(out).sql(query)
     if format is Format.json:
-        print(frame.write_json())
+        print(as_json(frame))
     else:
         sys.stdout.write(as_csv(frame) if format is Format.csv else as_table(frame))

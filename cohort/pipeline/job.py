@@ -18,7 +18,7 @@ from cohort.pipeline.settings import Settings
 from cohort.pipeline.stamps import content_stamp, stamp
 from cohort.store.checkpoints import Checkpoint, open_checkpoint
 from cohort.store.output import Output
-from cohort.store.tables import table_files
+from cohort.store.tables import refuse_foreign_files, table_files
 from cohort.version import VERSION
 
 _RECORDED_LIBRARIES = ("numpy", "scipy", "soxr", "polars", "pyarrow", "zarr", "distributed")
@@ -46,6 +46,7 @@ def run_job(
         raise CohortError("Give --workers a number from 1 up, or give --scheduler, and not both.")
     output = Output(out.resolve())
     plan = make_plan(source, output, settings, covariates)
+    refuse_foreign_files(output.tables)
     previous = output.previous_record()
     record = _record(plan, source, covariates)
     # Until new tables are published, the record goes on describing the old ones.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cohort.errors import CohortError
 from cohort.formats.tables import TableSettings
 from cohort.pipeline.discover import discover, file_stem
 from cohort.schema import TABLES
@@ -44,13 +45,21 @@ def verify_output(output: Output, source: Path | None) -> Iterator[Checked]:
 
 
 def _recordings(output: Output, source: Path | None, record: dict[str, Any]) -> dict[str, Path]:
+    if "settings" not in record:
+        raise CohortError(f"{output.record} describes no run. Run the job again, then verify it.")
     if source is None:
         source = Path(record["source"])
         if not source.exists():
             return {}
     settings = record["settings"]
     tables = TableSettings.model_validate(settings["tables"])
-    layout = discover(source, settings["profile"], tables, exclude=output.root)
+    layout = discover(
+        source,
+        settings["profile"],
+        tables,
+        exclude=output.root,
+        fallback_profile=record.get("layout"),
+    )
     return {
         file_stem(night.night_id): night.recording for night in layout.nights if night.recording
     }

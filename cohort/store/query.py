@@ -10,6 +10,8 @@ from cohort.errors import CohortError
 from cohort.store.output import Output
 from cohort.store.tables import published_tables
 
+_AS_TEXT = re.compile(r"\b(?:INTERVAL|BLOB)\b")
+
 
 def query(output: Output, sql: str) -> pl.DataFrame:
     """Only statements that read are run, and no extension is fetched from the network."""
@@ -39,9 +41,9 @@ def _literally(path: str) -> str:
 
 
 def _to_frame(result: Any) -> pl.DataFrame:
-    """polars has no type for DuckDB's intervals, so they come back as text."""
+    """polars cannot hold DuckDB's intervals, or print its blobs, so they come back as text."""
     columns = [
-        f"#{position}{'::VARCHAR' if str(dtype) == 'INTERVAL' else ''}"
+        f"#{position}{'::VARCHAR' if _AS_TEXT.search(str(dtype)) else ''}"
         for position, dtype in enumerate(result.types, 1)
     ]
     names: list[str] = []

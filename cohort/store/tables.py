@@ -56,6 +56,16 @@ def table_files(folder: Path) -> dict[str, list[Path]]:
     return {name: files for name, files in found.items() if files}
 
 
+def refuse_foreign_files(folder: Path) -> None:
+    """The folder is replaced whole, and would take with it what someone has saved there."""
+    ours = set(folder.glob("*/part-*.parquet"))
+    for path in sorted(folder.rglob("[!.]*")):
+        if path.is_file() and path not in ours:
+            raise CohortError(
+                f"{path} is not one of our tables, and a run replaces all of {folder}. Move it out."
+            )
+
+
 def table_fault(table: Table, files: list[Path]) -> str | None:
     """Read every page, and say what is damaged or differs from the declared schema."""
     if not files:
