@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from cohort.cli import run, simulate, sql, verify
+from cohort.cli import check, run, simulate, sql, verify
 from cohort.errors import CohortError
 from cohort.version import VERSION
 
@@ -17,7 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run.run, sql.sql, verify.verify, simulate.simulate):
+for command in (check.check, run.run, sql.sql, verify.verify, simulate.simulate):
     app.command()(command)
 
 

@@ -13,7 +13,7 @@ def as_table(frame: pl.DataFrame) -> str:
     shown = frame.head(_MOST_ROWS)
     columns = []
     for column in shown:
-        cells = [_printable(column.name), *map(_cell, column.to_list())]
+        cells = [printable(column.name), *map(_cell, column.to_list())]
         width = max(map(len, cells))
         cells.insert(1, "-" * min(width, 60))
         align = str.rjust if column.dtype.is_numeric() else str.ljust
@@ -51,9 +51,9 @@ def _cell(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, float):
         return f"{value:.3g}" if 0 < abs(value) < 0.01 else str(round(value, 3))
-    return _printable(str(value))
+    return printable(str(value))
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """A label from a file must not move the cursor or colour the terminal."""
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

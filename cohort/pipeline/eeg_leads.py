@@ -1,7 +1,8 @@
 """Which of a night's leads are EEG that can be measured, and their samples from the store."""
 
+import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +18,9 @@ from cohort.profiles.units import microvolts_per_unit
 from cohort.store.signals import SignalStore
 
 _LOWEST_RATE_HZ = 20
+_LOW_PASS = re.compile(r"\bLPF?\s*[:=]?\s*(\d+(?:[.,]\d+)?)(?![\d.,]*\s*k)", re.IGNORECASE)
+# Some exporters write 0 for no filter, or swap the high-pass and the low-pass.
+_LOWEST_BELIEVABLE_LOW_PASS_HZ = 10
 # No amplifier's smallest step is outside this, and float32 would overflow not far beyond it.
 _PLAUSIBLE_STEP_UV = (1e-9, 1e6)
 
@@ -28,10 +32,7 @@ class EegLead:
     inverted: bool
     # Of the signal and then its reference, before any inversion.
     uv_per_step: tuple[float, ...]
-
-    @property
-    def bandwidth_hz(self) -> float:
-        return bandwidth_hz(self.lead.signal.rate_hz)
+    bandwidth_hz: float
 
 
 def find_eeg_leads(
@@ -51,13 +52,11 @@ def find_eeg_leads(
         if not all(_PLAUSIBLE_STEP_UV[0] < abs(step) < _PLAUSIBLE_STEP_UV[1] for step in steps):
             findings.append(implausible(lead.name, f"one step of it would be {steps[0]:.3g} µV"))
             continue
-        found.append(EegLead(lead, scales[0] or 0, _is_inverted(lead, profile, settings), steps))
-        if found[-1].bandwidth_hz < LOW_PASS_HZ:
-            message = (
-                f"{lead.name} is sampled at {lead.signal.rate_hz:g} Hz, so measures that need "
-                f"more than {found[-1].bandwidth_hz:g} Hz are null, ORP among them."
-            )
-            findings.append(Finding("warning", "eeg_band_limited", message))
+        inverted, band_hz = (
+            _is_inverted(lead, profile, settings),
+            _band_hz(lead, settings, findings),
+        )
+        found.append(EegLead(lead, scales[0] or 0, inverted, steps, band_hz))
     invert = settings.eeg.invert
     if found and invert and invert is not True and not any(each.inverted for each in found):
         message = (
@@ -126,7 +125,8 @@ class LoadedEeg:
     @cached_property
     def eeg(self) -> Eeg:
         uv_per_step = self._lead.uv_per_step[0] * (-1 if self._lead.inverted else 1)
-        return prepare(self._derived, self._rate_hz, self._n_epochs, uv_per_step)
+        eeg = prepare(self._derived, self._rate_hz, self._n_epochs, uv_per_step)
+        return replace(eeg, bandwidth_hz=self._lead.bandwidth_hz)
 
     def smallest_span_uv(self) -> np.ndarray:
         # A dead electrode less a live reference is not flat, and is not that electrode's EEG.
@@ -174,3 +174,20 @@ def _is_inverted(lead: Lead, profile: Profile, settings: Settings) -> bool:
             {lead.name.casefold(), lead.signal.label.casefold()} & {*map(str.casefold, invert)}
         )
     return profile.invert_eeg if invert is None else invert
+
+
+def _band_hz(lead: Lead, settings: Settings, findings: list[Finding]) -> float:
+    """The highest frequency that the lead holds, by its rate and by its header's low-pass."""
+    band_hz, cause = bandwidth_hz(lead.signal.rate_hz), f"is sampled at {lead.signal.rate_hz:g} Hz"
+    remedy, stated = "", _LOW_PASS.search(lead.signal.prefilter)
+    stated_hz = float(stated[1].replace(",", ".")) if stated else 0
+    if settings.eeg.trust_prefilter and _LOWEST_BELIEVABLE_LOW_PASS_HZ <= stated_hz < band_hz:
+        band_hz, cause = stated_hz, f"was low-passed at {stated_hz:g} Hz, says its header"
+        remedy = " If that filter was only for display, --set eeg.trust_prefilter=false."
+    if band_hz < LOW_PASS_HZ:
+        message = (
+            f"{lead.name} {cause}, so measures that need more than {band_hz:g} Hz are null, "
+            f"ORP among them.{remedy}"
+        )
+        findings.append(Finding("warning", "eeg_band_limited", message))
+    return band_hz

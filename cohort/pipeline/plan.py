@@ -17,7 +17,7 @@ from cohort.pipeline.settings import Settings
 from cohort.pipeline.stamps import code_stamp, content_stamp, recording_stamp, stamp
 from cohort.profiles.profile import Profile
 from cohort.schema import NIGHTS, VARIABLES
-from cohort.store.checkpoints import open_checkpoint
+from cohort.store.checkpoints import read_facts
 from cohort.store.orp_model import OrpModel, load_model
 from cohort.store.output import Output
 
@@ -52,25 +52,26 @@ def make_plan(
     previous = output.previous_record()
     if previous:
         output.clear_leftovers()
+    stored = stored_nights(output)
     layout = discover(
         source,
         settings.profile,
         settings.tables,
         exclude=output.root,
         fallback_profile=previous.get("layout"),
+        stored_nights=stored,
     )
-    retained = _retained_nights(layout, output, previous)
+    retained = _retained_nights(layout, stored, output, previous)
     nights = sorted([*layout.nights, *retained], key=lambda night: night.night_id)
     if not nights:
         raise CohortError(
             f"{source} holds no recording and no scoring. Name a folder with NAME.edf files, an "
             "NSRR download or a manifest; `cohort check` says what was skipped."
         )
-    _check_primary_scorer(settings.scoring.primary, nights, bool(retained))
     files = covariate_files(layout, covariate_paths)
     covariates = join_covariates(nights, files, layout.profile, settings.tables)
     codes = read_codes(covariates.by_night, layout.profile)
-    _check_filters(codes, settings)
+    check_settings(settings, nights, codes)
     orp_path = Path(settings.orp.table) if settings.orp.enabled and settings.orp.table else None
     retained_ids = {night.night_id for night in retained}
     return Plan(
@@ -95,20 +96,42 @@ def covariate_files(layout: Layout, given: Sequence[Path]) -> list[CovariateFile
     return [*layout.covariates, *(CovariateFile(path) for path in extra)]
 
 
-def _retained_nights(layout: Layout, output: Output, previous: dict[str, Any]) -> list[NightFiles]:
-    """A night that has a store stays in the run when its files are gone."""
-    present = {file_stem(night.night_id) for night in layout.nights}
-    retained = []
+def stored_nights(output: Output) -> dict[str, NightFiles]:
+    """The nights that have a store, as they would be with no file left in the source."""
+    stored = {}
     for store in sorted(output.signals.glob("*.zarr")):
-        if store.stem in present:
-            continue
-        checkpoint = open_checkpoint(output.checkpoint(store.stem))
-        facts = checkpoint.facts if checkpoint else {}
+        facts = read_facts(output.checkpoint(store.stem))
         night_id = facts.get("night_id", store.stem)
         if file_stem(night_id) == store.stem:
-            retained.append(
-                NightFiles(night_id, facts.get("subject_id", night_id), facts.get("visit"))
-            )
+            subject_id = facts.get("subject_id", night_id)
+            stored[night_id] = NightFiles(night_id, subject_id, facts.get("visit"))
+    return stored
+
+
+def check_settings(settings: Settings, nights: list[NightFiles], codes: NightCodes) -> None:
+    """Refuse what does not fit this cohort, before any compute is spent."""
+    scorers, primary = (
+        sorted({MANUAL}.union(*(n.scorings for n in nights))),
+        settings.scoring.primary,
+    )
+    # The scorers of a night that has left the source are known only to its checkpoint.
+    all_in_source = all(night.recording or night.scorings for night in nights)
+    if primary is not None and primary not in scorers and all_in_source:
+        raise CohortError(
+            f"scoring.primary is '{primary}', who scored no night.{did_you_mean(primary, scorers)} "
+            f"The scorers are: {', '.join(scorers)}."
+        )
+    # Filters are tried on a dataset with every column and no variable.
+    rows = NIGHTS.conform(codes.form.select("night_id"))
+    assemble_dataset(rows, VARIABLES.empty(), codes.form, codes.others, None, settings.filters)
+
+
+def _retained_nights(
+    layout: Layout, stored: dict[str, NightFiles], output: Output, previous: dict[str, Any]
+) -> list[NightFiles]:
+    """A night that has a store stays in the run when its files are gone."""
+    present = {night.night_id for night in layout.nights}
+    retained = [night for night_id, night in stored.items() if night_id not in present]
     if retained and previous.get("profile", layout.profile.name) != layout.profile.name:
         raise CohortError(
             f"{output.root} holds nights of the layout '{previous['profile']}' that are not in "
@@ -145,20 +168,3 @@ def _tasks(
             NightTask(night, output, profile, settings, whole, recording, scoring, is_retained)
         )
     return tasks
-
-
-def _check_primary_scorer(
-    primary: str | None, nights: list[NightFiles], any_retained: bool
-) -> None:
-    scorers = sorted({MANUAL}.union(*(night.scorings for night in nights)))
-    if primary is not None and primary not in scorers and not any_retained:
-        raise CohortError(
-            f"scoring.primary is '{primary}', who scored no night.{did_you_mean(primary, scorers)} "
-            f"The scorers are: {', '.join(scorers)}."
-        )
-
-
-def _check_filters(codes: NightCodes, settings: Settings) -> None:
-    """On a dataset with every column and no value, so that a wrong filter costs no compute."""
-    nights = NIGHTS.conform(codes.form.select("night_id"))
-    assemble_dataset(nights, VARIABLES.empty(), codes.form, codes.others, None, settings.filters)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import PositiveFloat
+from pydantic import PositiveFloat, field_validator
 
 from cohort.derive.architecture import SleepSettings
 from cohort.derive.filters import FilterSettings
@@ -13,6 +13,7 @@ from cohort.errors import CohortError
 from cohort.formats.scoring.settings import ScoringSettings
 from cohort.formats.tables import TableSettings
 from cohort.formats.toml import read_toml
+from cohort.formats.values import parse_flag
 from cohort.kernels.artifacts import ArtifactSettings
 from cohort.kernels.band_power import BandPowerSettings
 from cohort.kernels.delta import DeltaSettings
@@ -27,8 +28,15 @@ class EegSettings(Section):
     invert: bool | tuple[str, ...] | None = None
     """Turn every EEG upside down before measuring, or those with these labels. By default the
     profile decides: on for MESA."""
+    trust_prefilter: bool = True
+    """Believe a header that states a low-pass below 35 Hz, and leave null what needs more."""
     uv_per_unit: PositiveFloat | None = None
     """The gain of EEG whose unit is blank or unknown: how many microvolts one unit is."""
+
+    @field_validator("invert", mode="before")
+    @classmethod
+    def _one_label(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) and parse_flag(value) is None else value
 
 
 class Settings(Section):

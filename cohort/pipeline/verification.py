@@ -8,6 +8,7 @@ from typing import Any
 from cohort.errors import CohortError
 from cohort.formats.tables import TableSettings
 from cohort.pipeline.discover import discover, file_stem
+from cohort.pipeline.plan import stored_nights
 from cohort.schema import TABLES
 from cohort.store.output import Output
 from cohort.store.tables import table_fault, table_files
@@ -59,6 +60,7 @@ def _recordings(output: Output, source: Path | None, record: dict[str, Any]) -> 
         tables,
         exclude=output.root,
         fallback_profile=record.get("layout"),
+        stored_nights=stored_nights(output),
     )
     return {
         file_stem(night.night_id): night.recording for night in layout.nights if night.recording

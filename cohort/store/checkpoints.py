@@ -102,3 +102,12 @@ def open_checkpoint(path: Path) -> Checkpoint | None:
         return Checkpoint(path, index["stamp"], index["facts"], index["steps"])
     except _DAMAGE:
         return None
+
+
+def read_facts(path: Path) -> dict[str, Any]:
+    """The facts alone, without checking the tables. Empty if the file is absent or damaged."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return dict(json.loads(archive.read(_INDEX))["facts"])
+    except _DAMAGE:
+        return {}

@@ -36,6 +36,8 @@ REDONE = {
     "eeg": KERNELS | {"model"},
     # The night's one EEG without a unit is occipital, and so has no ORP.
     "eeg.uv_per_unit": KERNELS - {"orp_bands"} | {"model"},
+    # No header of these nights states a low-pass.
+    "eeg.trust_prefilter": set(),
     "artifacts": {"artifacts", "model"},
     "orp": {"model"},
     "orp.enabled": {"orp_bands"},

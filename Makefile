@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test install lint docs benchmark
+
+# The demo needs neither the test tools nor the benchmarks' peers.
+demo: .venv/.base
+	$(BIN)/cohort simulate demo/studies --nights 4 --hours 6
+	$(BIN)/cohort run demo/studies -o demo/out --job jobs/demo.toml
+	$(BIN)/cohort sql demo/out "$$(cat jobs/first_look.sql)"
+
+test: .venv/.dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+install: .venv/.all
+
+docs: .venv/.base
+	$(BIN)/python tools/generate.py
+
+benchmark: .venv/.all
+	$(BIN)/python -m benchmarks.night
+
+.venv/.base: EXTRAS :=
+.venv/.dev: EXTRAS := [dev]
+.venv/.all: EXTRAS := [dev,benchmarks]
+.venv/.base .venv/.dev .venv/.all: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".$(EXTRAS)"
+	touch $@
