@@ -8,7 +8,8 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import ndimage
 
-from cohort.kernels.eeg import RATE_HZ, Stretch, resample
+from cohort.kernels.eeg import Stretch
+from cohort.kernels.resampling import RATE_HZ, resample_and_filter
 
 _REFRACTORY_SAMPLES = round(0.25 * RATE_HZ)
 _LEVEL_BLOCK_SAMPLES = 2 * RATE_HZ
@@ -23,13 +24,11 @@ _FEWEST_BEATS = 100
 
 def find_r_waves_s(stretches: Iterable[Stretch], rate_hz: float) -> np.ndarray:
     """Times of the R waves, finer than a sample. The ECG's gain and sign do not matter."""
-    return np.concatenate(
-        [[]]
-        + [
-            stretch.onset_s + _find_beats(resample(stretch.samples, rate_hz)) / RATE_HZ
-            for stretch in stretches
-        ]
-    )
+    times_s = [np.empty(0)]
+    for stretch in stretches:
+        (sharpness,) = resample_and_filter(stretch.samples, rate_hz, [_sharpness_gain])
+        times_s.append(stretch.onset_s + _find_beats(sharpness) / RATE_HZ)
+    return np.concatenate(times_s)
 
 
 def without_r_waves(eeg_uv: np.ndarray, r_waves_s: np.ndarray) -> np.ndarray:
@@ -49,15 +48,17 @@ def without_r_waves(eeg_uv: np.ndarray, r_waves_s: np.ndarray) -> np.ndarray:
     return cleaned_uv
 
 
-def _find_beats(ecg: np.ndarray) -> np.ndarray:
+def _sharpness_gain(frequency_hz: np.ndarray) -> np.ndarray:
+    """A smoothed second difference, which passes about 10 to 25 Hz and so not P and T waves."""
+    angle = np.pi * frequency_hz / RATE_HZ
+    return (np.cos(angle) * np.sin(3 * angle)) ** 2
+
+
+def _find_beats(sharpness: np.ndarray) -> np.ndarray:
     """Positions in samples: the sharpest point within 0.25 s, if near the local beats' height."""
-    n_blocks = ecg.size // _LEVEL_BLOCK_SAMPLES
+    n_blocks = sharpness.size // _LEVEL_BLOCK_SAMPLES
     if n_blocks == 0:
         return np.empty(0)
-    # A smoothed second difference passes about 10 to 25 Hz, and so not P and T waves.
-    smooth = ecg[:-2] + 2 * ecg[1:-1] + ecg[2:]
-    sharpness = np.zeros_like(ecg)
-    sharpness[4:-4] = 2 * smooth[3:-3] - smooth[:-6] - smooth[6:]
     blocks = sharpness[: n_blocks * _LEVEL_BLOCK_SAMPLES].reshape(n_blocks, -1)
     highest, lowest = blocks.max(axis=1), -blocks.min(axis=1)
     # A lead that has come off leaves noise, hum or rounding error, whose peaks are not beats.
@@ -69,10 +70,13 @@ def _find_beats(ecg: np.ndarray) -> np.ndarray:
         sharpness, highest = -sharpness, lowest
     threshold = np.where(has_beats, 0.5 * _local(highest), np.inf)
 
-    middle = sharpness[1:-1]
-    peaks = np.flatnonzero((middle > sharpness[:-2]) & (middle >= sharpness[2:]) & (middle > 0)) + 1
-    block = np.minimum(peaks // _LEVEL_BLOCK_SAMPLES, n_blocks - 1)
-    peaks = peaks[sharpness[peaks] > threshold[block]]
+    per_sample = np.pad(
+        np.repeat(threshold, _LEVEL_BLOCK_SAMPLES), (0, _LEVEL_BLOCK_SAMPLES), "edge"
+    )
+    peaks = np.flatnonzero(sharpness[1:-1] > per_sample[1 : sharpness.size - 1]) + 1
+    peaks = peaks[
+        (sharpness[peaks] > sharpness[peaks - 1]) & (sharpness[peaks] >= sharpness[peaks + 1])
+    ]
     nearby = peaks[:, None] + np.arange(-_REFRACTORY_SAMPLES, _REFRACTORY_SAMPLES + 1)
     peaks = peaks[sharpness.take(nearby, mode="clip").argmax(axis=1) == _REFRACTORY_SAMPLES]
 

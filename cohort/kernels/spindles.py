@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
-from scipy import fft
+from scipy import fft, linalg
 
 from cohort.kernels.eeg import EPOCH_S, RATE_HZ, Eeg
 from cohort.kernels.measured import Columns, Measured, count_by_half_epoch
@@ -65,9 +65,8 @@ def band_power_uv2(broad_uv: np.ndarray, settings: SpindleSettings) -> np.ndarra
     frequency_hz = np.arange(settings.min_frequency_hz, settings.max_frequency_hz + 1)
     phase = 2 * np.pi * np.outer(np.arange(RATE_HZ), frequency_hz) / RATE_HZ
     basis = np.hstack([np.cos(phase), np.sin(phase)]).astype(np.float32)
-    fifths = broad_uv.reshape(-1, _STEPS_PER_S, _STEP_SAMPLES).swapaxes(0, 1)
-    products = fifths @ basis.reshape(_STEPS_PER_S, _STEP_SAMPLES, -1)
-    products = products.swapaxes(0, 1).reshape(-1, basis.shape[1])
+    by_fifth = linalg.block_diag(*basis.reshape(_STEPS_PER_S, _STEP_SAMPLES, -1))
+    products = (broad_uv.reshape(-1, RATE_HZ) @ by_fifth).reshape(-1, basis.shape[1])
     coefficients = products.copy()
     for shift in range(1, _STEPS_PER_S):
         coefficients[:-shift] += products[shift:]

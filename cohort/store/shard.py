@@ -6,6 +6,7 @@ allows chunks in any order with the index last, so here they are appended as the
 
 import os
 from array import array
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -16,6 +17,8 @@ from numcodecs import blosc
 
 SHARD_NAME = "c.0.0"
 _LEVEL = 5
+_SYNC_EVERY_BYTES = 8 * 2**20
+_SYNCER = ThreadPoolExecutor(1)
 _ABSENT = 2**64 - 1
 _CHECKSUM_BYTES = 4
 _BYTES_CODEC = {"name": "bytes", "configuration": {"endian": "little"}}
@@ -87,6 +90,8 @@ class ShardWriter:
         # For each row, the offset and length of each chunk in turn.
         self._extents = [array("Q") for _ in range(n_rows)]
         self._n_bytes = 0
+        self._syncing: Future[None] | None = None
+        self._n_bytes_synced = 0
 
     def append(self, row: int, samples: np.ndarray) -> None:
         chunk = self._pending[row]
@@ -110,6 +115,8 @@ class ShardWriter:
             index[row, : len(extents)] = extents
         checksum = self._write_checked(index.tobytes())
         self._file.flush()
+        if self._syncing:
+            self._syncing.result()
         os.fsync(self._file.fileno())
         dtype = self._pending.dtype.name
         return Shard(name, dtype, n_rows, n_samples, chunk_samples, self._n_bytes, checksum)
@@ -121,6 +128,18 @@ class ShardWriter:
         offset = self._n_bytes
         self._write_checked(blosc.compress(chunk, b"lz4", _LEVEL, blosc.BITSHUFFLE))
         self._extents[row].extend((offset, self._n_bytes - offset))
+        self._sync_meanwhile()
+
+    def _sync_meanwhile(self) -> None:
+        """Let the disk work while we compress, so that little is left to wait for at the end."""
+        if self._n_bytes - self._n_bytes_synced < _SYNC_EVERY_BYTES:
+            return
+        if self._syncing:
+            if not self._syncing.done():
+                return
+            self._syncing.result()
+        self._n_bytes_synced = self._n_bytes
+        self._syncing = _SYNCER.submit(os.fsync, self._file.fileno())
 
     def _write_checked(self, data: bytes) -> int:
         checksum: int = google_crc32c.value(data)

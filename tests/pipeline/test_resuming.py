@@ -36,8 +36,6 @@ REDONE = {
     "eeg": KERNELS | {"model"},
     # The night's one EEG without a unit is occipital, and so has no ORP.
     "eeg.uv_per_unit": KERNELS - {"orp_bands"} | {"model"},
-    # No header of these nights states a low-pass.
-    "eeg.trust_prefilter": set(),
     "artifacts": {"artifacts", "model"},
     "orp": {"model"},
     "orp.enabled": {"orp_bands"},
@@ -102,6 +100,7 @@ def stamps(out):
 def one_night(tmp_path_factory):
     folder, stages = tmp_path_factory.mktemp("one"), ("W", "N2")
     channels = [eeg("C3-M2", stages), eeg("C4-M1", stages), eeg("O1-M2", stages, unit="")]
+    channels.append(eeg("Cz-M1", stages, prefilter="LP:30Hz"))
     run(write_night(folder / "source", "a", channels, stages=stages), folder / "out")
     return folder
 
