@@ -1,0 +1,65 @@
+"""Resample to 120 Hz and filter with zero phase, in one pass of overlap-save transforms."""
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from math import ceil
+
+import numpy as np
+import soxr
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+RATE_HZ = 120
+# A signal is kept whole up to this share of its own rate, or of 120 Hz, and fades out above it.
+USABLE_SHARE_OF_RATE = 0.45
+
+# A filter, as its amplitude gain at each frequency in hertz.
+Gain = Callable[[np.ndarray], np.ndarray]
+
+_BLOCK_S = 128
+# By then a 0.3 Hz high-pass has decayed to 2e-5, so the joins between blocks leave no trace.
+_MARGIN_S = 8
+_BLOCKS_AT_ONCE = 16
+
+
+def resample_and_filter(samples: np.ndarray, rate_hz: float, gains: Sequence[Gain]) -> np.ndarray:
+    """One float32 row at 120 Hz for each filter. The filters must not pass 0 Hz."""
+    n_out = round(samples.size * RATE_HZ / rate_hz)
+    if rate_hz != round(rate_hz):
+        samples, rate_hz = _to_120_hz(samples, rate_hz)[:n_out], RATE_HZ
+    if n_out == 0:
+        return np.empty((len(gains), 0), np.float32)
+    rate = round(rate_hz)
+    step, margin = (_BLOCK_S - 2 * _MARGIN_S) * rate, _MARGIN_S * rate
+    padded = np.pad(samples, (margin, margin + -samples.size % step), "reflect")
+    blocks = sliding_window_view(padded, _BLOCK_S * rate)[::step]
+
+    frequency_hz = np.arange(_BLOCK_S * min(rate, RATE_HZ) // 2 + 1) / _BLOCK_S
+    passed = 1.0 if rate == RATE_HZ else _anti_alias(frequency_hz / min(rate, RATE_HZ))
+    weights = [(gain(frequency_hz) * passed * RATE_HZ / rate).astype(np.float32) for gain in gains]
+    kept = slice(_MARGIN_S * RATE_HZ, -_MARGIN_S * RATE_HZ)
+    rows = np.empty((len(gains), len(blocks), (_BLOCK_S - 2 * _MARGIN_S) * RATE_HZ), np.float32)
+    for first in range(0, len(blocks), _BLOCKS_AT_ONCE):
+        batch = slice(first, first + _BLOCKS_AT_ONCE)
+        # A large offset would use up float32's few digits.
+        centred = np.subtract(blocks[batch], blocks[batch, :1], dtype=np.float32)
+        spectrum = fft.rfft(centred)[:, : frequency_hz.size]
+        for row, weight in zip(rows, weights, strict=True):
+            row[batch] = fft.irfft(spectrum * weight, _BLOCK_S * RATE_HZ)[:, kept]
+    return rows.reshape(len(gains), -1)[:, :n_out]
+
+
+def _anti_alias(share_of_rate: np.ndarray) -> np.ndarray:
+    fade = np.clip((share_of_rate - USABLE_SHARE_OF_RATE) / (0.5 - USABLE_SHARE_OF_RATE), 0, 1)
+    return np.cos(fade * np.pi / 2) ** 2
+
+
+def _to_120_hz(samples: np.ndarray, rate_hz: float) -> np.ndarray:
+    """For a rate that is no whole number, at which a block would not be whole samples."""
+    # soxr takes the world outside for zero, and would ring at the step from a baseline that has
+    # drifted. So each end is held for a second or more: whole samples at both rates.
+    ratio = Fraction(rate_hz / RATE_HZ).limit_denominator(10_000)
+    repeats = ceil(RATE_HZ / ratio.denominator)
+    held = max(1, repeats * ratio.numerator)
+    padded = np.pad(np.subtract(samples, samples.mean(), dtype=np.float32), held, "edge")
+    return soxr.resample(padded, rate_hz, RATE_HZ, "HQ")[repeats * ratio.denominator :]
