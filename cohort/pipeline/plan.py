@@ -27,6 +27,10 @@ _COHORT_SETTINGS: dict[str, Any] = {
     "profile": True,
     "sleep": True,
     "filters": True,
+    "events": True,
+    "questionnaires": True,
+    "summaries": True,
+    "oximetry": {"min_valid_share", "min_drop_percent", "baseline_s"},
     "scoring": {"primary"},
     "orp": set(type(Settings().orp).model_fields) - {"enabled", "remove_r_waves"},
 }

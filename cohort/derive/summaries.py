@@ -1,0 +1,44 @@
+"""The settings of the cohort tables, and the tables of distributions and of quality grades."""
+
+from typing import Any, Self
+
+from pydantic import NonNegativeInt, field_validator, model_validator
+
+from cohort.formats.tables import normalise_name
+from cohort.section import Section
+
+
+class SummarySettings(Section):
+    variables: tuple[str, ...] = ()
+    """Columns of `dataset` to add to the key variables, in `distributions` and when included and
+    excluded people are compared."""
+    continuous: tuple[str, ...] = ()
+    """Covariates to compare by mean and t-test, whatever they look like."""
+    categorical: tuple[str, ...] = ()
+    """Covariates to compare by percent and chi-square, whatever they look like."""
+    reason_column: str | None = None
+    """The covariate that says why a person has no night. By default `nonparticipation_reason`,
+    or what the profile names."""
+    n_largest_differences: NonNegativeInt = 10
+    """How many nights `crosscheck_nights` lists for each variable."""
+
+    @field_validator("variables", "continuous", "categorical", mode="before")
+    @classmethod
+    def _one_name(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
+
+    @field_validator("variables", "continuous", "categorical")
+    @classmethod
+    def _spelt_as_columns(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(map(normalise_name, names))
+
+    @field_validator("reason_column")
+    @classmethod
+    def _spelt_as_column(cls, name: str | None) -> str | None:
+        return name and normalise_name(name)
+
+    @model_validator(mode="after")
+    def _one_kind_each(self) -> Self:
+        if both := sorted(set(self.continuous) & set(self.categorical)):
+            raise ValueError(f"'{both[0]}' is both continuous and categorical")
+        return self
