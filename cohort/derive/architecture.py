@@ -145,3 +145,18 @@ def _totals() -> list[pl.Expr]:
         pl.col("sleep_onset_s", "period_end_s", "first_rem_s").first(),
         (stage.drop_nulls().first() == "W").alias("began_awake"),
     ]
+
+
+def stage_shifts(in_bed: pl.DataFrame) -> pl.DataFrame:
+    """Changes from one epoch to the next, an hour of sleep. Unscored epochs make none."""
+    stage, before = pl.col("stage"), pl.col("stage").shift(1)
+    depth = stage.replace_strict({"N1": 1, "N2": 2, "N3": 3}, default=None)
+    shifts = {
+        "shifts_all": stage != before,
+        "shifts_lighter": depth < depth.shift(1),
+        "shifts_wake": (stage == "W") & (before != "W"),
+    }
+    slptime = pl.col("minutes").filter(stage.is_in(SLEEP)).sum()
+    return in_bed.group_by(HYPNOGRAM).agg(
+        ratio(60.0 * shift.sum(), slptime).alias(name) for name, shift in shifts.items()
+    )

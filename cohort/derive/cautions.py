@@ -1,17 +1,23 @@
 """Findings that only the joined tables can show."""
 
+from collections.abc import Callable
 from typing import Any
 
 import polars as pl
 
 from cohort.derive.keys import SLEEP, ratio
 from cohort.findings import Finding, Severity
+from cohort.schema.indices import RESPIRATORY
 
 POLARITY_SCORE = ratio(pl.col("upright") - pl.col("flipped"), pl.col("upright") + pl.col("flipped"))
 
 # Between these and zero the score is undecided: on short recordings the indicators disagree.
 _CONTRADICTING_SCORE = -0.2
 _FEWEST_COMPLEXES = 200
+_WELL_COVERED_PERCENT = 75
+
+# Whether it applies, and the finding's severity, code and message.
+_Check = tuple[bool, Severity, str, str]
 
 
 def polarity_findings(counts: pl.DataFrame) -> list[Finding]:
@@ -55,17 +61,10 @@ def bed_findings(
         .join(scored, on=keys)
         .join(variables.filter(is_original).select(*keys, "slptime", "splatp"), on=keys)
     )
-    findings = []
-    for night in nights.sort("night_id").iter_rows(named=True):
-        findings += [
-            Finding(severity, code, message, night["night_id"])
-            for applies, severity, code, message in _bed_checks(night)
-            if applies
-        ]
-    return findings
+    return _findings(nights.sort("night_id"), _bed_checks)
 
 
-def _bed_checks(night: dict[str, Any]) -> list[tuple[bool, Severity, str, str]]:
+def _bed_checks(night: dict[str, Any]) -> list[_Check]:
     has_off = night["time_bed_source"] in ("lights", "lights_off")
     has_on = night["time_bed_source"] in ("lights", "lights_on")
     outside_min = night["sleep"] - night["slptime"]
@@ -101,4 +100,88 @@ def _bed_checks(night: dict[str, Any]) -> list[tuple[bool, Severity, str, str]]:
             "no_sleep",
             "There is no sleep in bed, so the variables that divide by sleep time are null.",
         ),
+    ]
+
+
+def event_findings(variables: pl.DataFrame, events: pl.DataFrame) -> list[Finding]:
+    """From one scorer's row of `variables` for each night, and that scorer's events."""
+    counts = (
+        events.filter("in_sleep", pl.col("type").is_in(RESPIRATORY))
+        .group_by("night_id")
+        .agg(
+            n_events=pl.len(),
+            n_untyped=(pl.col("type") == "apnea").sum(),
+            n_unknown_depth=pl.col("desaturation_percent").is_null().sum(),
+        )
+    )
+    columns = (
+        "night_id",
+        "scorer",
+        "ahi0p",
+        "arousals_from",
+        "desaturations_from",
+        "odi_from",
+        "spo2_valid_percent",
+    )
+    nights = variables.select(columns).join(counts, on="night_id", how="left").sort("night_id")
+    return _findings(nights, _event_checks)
+
+
+def _event_checks(night: dict[str, Any]) -> list[_Check]:
+    has_index, source = night["ahi0p"] is not None, night["desaturations_from"]
+    valid_percent = night["spo2_valid_percent"]
+    return [
+        (
+            has_index and source is None,
+            "warning",
+            "no_desaturations",
+            "There are no scored desaturations with a depth, and no usable SpO2, so the indices "
+            "that need a desaturation are null. `ahi0p` counts every event.",
+        ),
+        (
+            has_index and night["arousals_from"] is None,
+            "warning",
+            "no_arousals",
+            "No arousals are scored, so the indices that credit one are null. If they were looked "
+            "for and there are none, say so with the setting events.scored.",
+        ),
+        (
+            bool(night["n_untyped"]),
+            "warning",
+            "untyped_apneas",
+            f"{night['n_untyped']} apneas have no type, so the obstructive and central "
+            "indices are null.",
+        ),
+        (
+            source is not None and bool(night["n_unknown_depth"]),
+            "warning",
+            "desaturation_unknown",
+            f"{night['n_unknown_depth']} of {night['n_events']} respiratory events fall in SpO2 "
+            "artefact. They count as having no desaturation, which lowers the indices.",
+        ),
+        (
+            valid_percent is not None and valid_percent < _WELL_COVERED_PERCENT,
+            "warning",
+            "spo2_mostly_invalid",
+            f"SpO2 is valid in only {valid_percent or 0:.0f} % of sleep. Below "
+            "oximetry.min_valid_share, what rests on the signal is null.",
+        ),
+        (
+            source == night["scorer"] and night["odi_from"] != source,
+            "info",
+            "desaturations_copy_events",
+            "The scored desaturations only repeat the respiratory events. They give those their "
+            "depth, but the ODI comes from the SpO2 signal, and is null without one.",
+        ),
+    ]
+
+
+def _findings(
+    nights: pl.DataFrame, checks: Callable[[dict[str, Any]], list[_Check]]
+) -> list[Finding]:
+    return [
+        Finding(severity, code, message, night["night_id"])
+        for night in nights.iter_rows(named=True)
+        for applies, severity, code, message in checks(night)
+        if applies
     ]

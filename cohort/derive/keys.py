@@ -1,5 +1,7 @@
 """What the derived tables are keyed by, and expressions that they share."""
 
+from functools import reduce
+
 import polars as pl
 
 from cohort.kernels.eeg import EPOCH_S
@@ -18,3 +20,10 @@ def epoch_at(time_s: pl.Expr) -> pl.Expr:
 def ratio(numerator: pl.Expr, denominator: pl.Expr) -> pl.Expr:
     """Null, and never infinite, where there is nothing to divide by."""
     return pl.when(denominator > 0).then(numerator / denominator)
+
+
+def join_hypnograms(*frames: pl.DataFrame) -> pl.DataFrame:
+    """The columns of all, for the hypnograms of the first."""
+    return reduce(
+        lambda left, right: left.join(right, on=HYPNOGRAM, how="left", nulls_equal=True), frames
+    )

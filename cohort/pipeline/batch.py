@@ -1,22 +1,24 @@
 """The joins for a few dozen nights at once, so that memory does not grow with the cohort."""
 
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import cached_property
 
 import polars as pl
 
 from cohort import schema
 from cohort.derive import architecture, eeg_epochs, eeg_summaries, orp_summaries
 from cohort.derive.eeg_epochs import CHANNEL_EPOCH
-from cohort.derive.keys import HYPNOGRAM
+from cohort.derive.keys import join_hypnograms
 from cohort.pipeline.measures import ARTIFACTS, KERNELS
 from cohort.pipeline.orp_fit import orp_series
 from cohort.pipeline.results import Night, gather
 from cohort.pipeline.settings import Settings
+from cohort.schema.signals import EVENT_LINKS
 from cohort.store.orp_model import OrpModel
 
 AUTO = "auto"
 
+_NO_EVENTS = schema.EVENTS.empty().drop(column.name for column in EVENT_LINKS)
 _FLAGS = (*CHANNEL_EPOCH, "missing", "flat", "clipped", "outlier")
 
 
@@ -87,11 +89,11 @@ class Batch:
 
     @cached_property
     def scored_events(self) -> pl.DataFrame:
-        return gather(self.nights, "scorings", "events", schema.EVENTS.empty())
+        return gather(self.nights, "scorings", "events", _NO_EVENTS)
 
     @cached_property
     def detected_events(self) -> pl.DataFrame:
-        empty = schema.EVENTS.empty().drop("artifact")
+        empty = _NO_EVENTS.drop("artifact")
         found = [
             gather(self.nights, kernel.name, "events", empty).with_columns(
                 source=pl.lit(AUTO), type=pl.lit(kernel.event_type)
@@ -100,10 +102,6 @@ class Batch:
             if kernel.event_type
         ]
         return eeg_epochs.keep_measurable_events(pl.concat(found), self.channel_epochs)
-
-    @cached_property
-    def events(self) -> pl.DataFrame:
-        return pl.concat([self.scored_events, self.detected_events], how="diagonal")
 
     @cached_property
     def polarity(self) -> pl.DataFrame:
@@ -126,8 +124,9 @@ class Batch:
         series = eeg_epochs.on_primary(self.orp_series, self.channels)
         pieces = orp_summaries.clean_pieces(series, self.primary_epochs)
         arousals = self.scored_events.filter(pl.col("type") == "arousal")
-        staged = _join(
+        staged = join_hypnograms(
             architecture.architecture(in_bed, self.bed, self.settings.sleep),
+            architecture.stage_shifts(in_bed),
             eeg_summaries.by_stage(in_bed, self.epochs),
             eeg_summaries.spindle_shape(
                 in_bed, eeg_epochs.on_primary(self.detected_events, self.channels)
@@ -139,18 +138,10 @@ class Batch:
         unstaged = self.epochs.join(in_bed, on="night_id", how="anti").select(
             "night_id", "epoch", scorer=pl.lit(None, pl.String), scoring=pl.lit("original")
         )
-        return schema.VARIABLES.conform(
-            pl.concat([staged, self._orp_profile(unstaged)], how="diagonal")
-        )
+        return pl.concat([staged, self._orp_profile(unstaged)], how="diagonal")
 
     def _orp_profile(self, counted: pl.DataFrame) -> pl.DataFrame:
-        return _join(
+        return join_hypnograms(
             orp_summaries.bins(counted, self.epochs),
             orp_summaries.right_against_left(counted, self.primary_epochs),
         )
-
-
-def _join(*frames: pl.DataFrame) -> pl.DataFrame:
-    return reduce(
-        lambda left, right: left.join(right, on=HYPNOGRAM, how="left", nulls_equal=True), frames
-    )

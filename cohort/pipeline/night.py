@@ -14,6 +14,7 @@ from cohort.pipeline.eeg_steps import SavedSteps, eeg_steps
 from cohort.pipeline.measures import ARTIFACTS
 from cohort.pipeline.scoring_step import scoring_step
 from cohort.pipeline.settings import Settings
+from cohort.pipeline.slow_steps import slow_steps
 from cohort.pipeline.stamps import stamp
 from cohort.profiles.montage import assign_roles
 from cohort.profiles.profile import Profile
@@ -127,6 +128,7 @@ def _signal_steps(task: NightTask, store: SignalStore, saved: SavedSteps) -> dic
             usable = usable_leads(leads, flags, settings.artifacts, findings)
         if not primary_leads(usable):
             findings.append(_no_central_eeg(has_one=bool(montage.with_role("eeg_central"))))
+    steps |= slow_steps(store, montage, settings.oximetry, saved)
     channels = channel_rows(recording, montage, leads, usable)
     return {"channels": Step("", {"channels": channels}, findings), **steps}
 

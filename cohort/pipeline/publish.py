@@ -9,8 +9,12 @@ from cohort import schema
 from cohort.derive.cautions import POLARITY_SCORE, bed_findings, polarity_findings
 from cohort.derive.dataset import assemble_dataset
 from cohort.derive.filters import blank_sleep_wake_only
+from cohort.derive.keys import HYPNOGRAM
 from cohort.findings import Finding
 from cohort.pipeline.batch import Batch
+from cohort.pipeline.cohort_tables import cohort_tables
+from cohort.pipeline.event_batch import EventBatch
+from cohort.pipeline.event_sources import scoring_habits
 from cohort.pipeline.orp_step import orp_findings, orp_model
 from cohort.pipeline.plan import Plan
 from cohort.pipeline.progress import Counter, OnProgress
@@ -36,11 +40,13 @@ def publish(
     kept = _Kept([*plan.findings, *failures, *orp_findings(plan, nights, orp)])
     kept.findings += [finding for night in nights for finding in night.findings]
     counter = Counter("Tables", len(nights), on_progress)
+    habits = scoring_habits(nights, plan.settings.events)
+    position_codes = plan.settings.events.position_codes or plan.profile.position_codes
     with writing_tables(plan.output.tables) as writer:
         # With no night at all, one empty batch still gives each table its columns.
         for first in range(0, max(len(nights), 1), _NIGHTS_PER_BATCH):
             batch = Batch(nights[first : first + _NIGHTS_PER_BATCH], plan.settings, orp)
-            _write_batch(batch, writer, kept)
+            _write_batch(batch, EventBatch(batch, habits, position_codes), writer, kept)
             counter.advance(len(batch.nights))
 
         night_table = pl.DataFrame(night_rows(plan, nights), schema.NIGHTS.schema)
@@ -54,6 +60,10 @@ def publish(
             plan.settings.filters,
         )
         kept.findings += polarity_findings(pl.concat(kept.polarity))
+        summaries, findings = cohort_tables(plan, dataset)
+        kept.findings += findings
+        for table, frame in summaries:
+            writer.append(table, frame)
         writer.append(schema.NIGHTS, night_table)
         writer.append(schema.VARIABLES, variables.drop_nulls("scorer"))
         writer.append(schema.DATASET, dataset)
@@ -62,7 +72,7 @@ def publish(
         )
 
 
-def _write_batch(batch: Batch, writer: TableWriter, kept: _Kept) -> None:
+def _write_batch(batch: Batch, linked: EventBatch, writer: TableWriter, kept: _Kept) -> None:
     channels = batch.channels.join(
         batch.polarity, on=("night_id", "channel"), how="left", maintain_order="left"
     )
@@ -72,8 +82,10 @@ def _write_batch(batch: Batch, writer: TableWriter, kept: _Kept) -> None:
     writer.append(schema.EPOCHS, batch.epochs)
     writer.append(schema.ORP_SERIES, batch.orp_series)
     writer.append(schema.STAGES, batch.stages)
-    writer.append(schema.EVENTS, batch.events)
-    kept.variables.append(batch.variables)
+    writer.append(schema.EVENTS, linked.events)
+    variables = batch.variables.join(linked.variables, on=HYPNOGRAM, how="full", coalesce=True)
+    kept.variables.append(schema.VARIABLES.conform(variables))
+    kept.findings += linked.findings
     kept.polarity.append(
         channels.drop_nulls("upright").select("channel", "role", "inverted", "upright", "flipped")
     )

@@ -1,6 +1,7 @@
 """Every scorer's stages, events and lights for one night, as a checkpoint step."""
 
 from dataclasses import replace
+from typing import Any
 
 import polars as pl
 
@@ -11,6 +12,7 @@ from cohort.pipeline.scorings import Scoring, read_scoring
 from cohort.pipeline.settings import Settings
 from cohort.profiles.profile import Profile
 from cohort.schema import EVENTS
+from cohort.schema.indices import RESPIRATORY
 from cohort.store.checkpoints import Step
 from cohort.store.signals import SignalStore
 
@@ -26,11 +28,12 @@ _EVENT_FIELDS = (
     "nadir_percent",
     "drop_percent",
 )
-_SCORERS_SCHEMA = {
+_SCORERS_SCHEMA: dict[str, Any] = {
     "scorer": pl.String,
     "n_epochs": pl.Int32,
     "lights_off_s": pl.Float64,
     "lights_on_s": pl.Float64,
+    "kinds": pl.List(pl.String),
 }
 
 
@@ -58,6 +61,19 @@ def scoring_step(
     return Step(stamp, _tables(scorings), findings)
 
 
+def _kinds(scoring: Scoring) -> list[str]:
+    """The kinds of event that the scorer marked. A desaturation is of no use without its depth."""
+    kinds = {
+        "respiratory" if event.type in RESPIRATORY else event.type
+        for event in scoring.events
+        if event.type != "desaturation" or event.drop_percent is not None
+    }
+    has_periodic = any(
+        (event.type, event.subtype) == ("leg_movement", "periodic") for event in scoring.events
+    )
+    return sorted(kinds) + ["periodic"] * has_periodic
+
+
 def _tables(scorings: dict[str, Scoring]) -> dict[str, pl.DataFrame]:
     scorers = [
         (
@@ -65,6 +81,7 @@ def _tables(scorings: dict[str, Scoring]) -> dict[str, pl.DataFrame]:
             0 if each.stages is None else each.stages.size,
             each.lights_off_s,
             each.lights_on_s,
+            _kinds(each),
         )
         for scorer, each in scorings.items()
     ]

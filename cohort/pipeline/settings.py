@@ -9,6 +9,9 @@ from pydantic import PositiveFloat, field_validator
 
 from cohort.derive.architecture import SleepSettings
 from cohort.derive.filters import FilterSettings
+from cohort.derive.linking import EventSettings
+from cohort.derive.questionnaires import QuestionnaireSettings
+from cohort.derive.summaries import SummarySettings
 from cohort.errors import CohortError
 from cohort.formats.scoring.settings import ScoringSettings
 from cohort.formats.tables import TableSettings
@@ -19,6 +22,7 @@ from cohort.kernels.band_power import BandPowerSettings
 from cohort.kernels.delta import DeltaSettings
 from cohort.kernels.k_complexes import KComplexSettings
 from cohort.kernels.orp_check import OrpSettings
+from cohort.kernels.oximetry import OximetrySettings
 from cohort.kernels.spindles import SpindleSettings
 from cohort.profiles.montage import ChannelSettings
 from cohort.section import Section, dotted_names, validate
@@ -55,6 +59,10 @@ class Settings(Section):
     delta: DeltaSettings = DeltaSettings()
     band_power: BandPowerSettings = BandPowerSettings()
     sleep: SleepSettings = SleepSettings()
+    events: EventSettings = EventSettings()
+    oximetry: OximetrySettings = OximetrySettings()
+    questionnaires: QuestionnaireSettings = QuestionnaireSettings()
+    summaries: SummarySettings = SummarySettings()
     filters: FilterSettings = FilterSettings()
 
 

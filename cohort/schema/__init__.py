@@ -1,6 +1,8 @@
 """Every table and column, declared once. `schemas/` and the data dictionary come from here."""
 
+from cohort.schema.cohort_tables import COHORT_TABLES
 from cohort.schema.nights import DATASET, FINDINGS, NIGHTS, VARIABLES
+from cohort.schema.questionnaires import QUESTIONNAIRES
 from cohort.schema.signals import CHANNEL_EPOCHS, CHANNELS, EPOCHS, EVENTS, ORP_SERIES, STAGES
 
 TABLES = {
@@ -16,5 +18,7 @@ TABLES = {
         CHANNEL_EPOCHS,
         ORP_SERIES,
         CHANNELS,
+        QUESTIONNAIRES,
+        *COHORT_TABLES,
     )
 }

@@ -11,7 +11,9 @@ from cohort.schema.columns import (
     number,
     text,
 )
+from cohort.schema.indices import EVENT_VARIABLES
 from cohort.schema.quality import FORM
+from cohort.schema.questionnaires import SCORES
 from cohort.schema.sleep import ARCHITECTURE, EEG_SUMMARIES
 
 _IDENTITY = (
@@ -22,7 +24,7 @@ _IDENTITY = (
     flag("synthetic", "Made by `cohort simulate`: not a person."),
     text("primary_scorer", "The scorer whose variables are in `dataset`."),
 )
-_VARIABLES = (*ARCHITECTURE, *EEG_SUMMARIES)
+_VARIABLES = (*ARCHITECTURE, *EVENT_VARIABLES, *EEG_SUMMARIES)
 
 NIGHTS = Table(
     "nights",
@@ -75,6 +77,7 @@ DATASET = Table(
         flag("orp_table_good", "Whether the ORP table passed its held-out checks."),
         *_VARIABLES,
         *FORM,
+        *SCORES,
     ),
     takes_covariates=True,
 )

@@ -116,6 +116,23 @@ STAGES = Table(
     ),
 )
 
+# What an event gets from the rest of its night.
+EVENT_LINKS = (
+    text("stage", "At its start, by its scorer; by the primary scorer if that one gave no stages."),
+    flag("in_sleep", "It starts in sleep, in bed. Only such events count in an index."),
+    text("position", "At its start: `supine`, `left`, `right`, `prone` or `upright`."),
+    number(
+        "desaturation_percent",
+        "A respiratory event's desaturation: 0 if it has none, null if that cannot be told.",
+        "%",
+    ),
+    number("desaturation_nadir_percent", "The lowest SpO2 of that desaturation.", "%"),
+    flag(
+        "arousal", "A respiratory event or leg movement has an arousal. Null if none were scored."
+    ),
+    flag("periodic", "A leg movement counts as periodic."),
+)
+
 EVENTS = Table(
     "events",
     "event, scored or detected",
@@ -143,5 +160,6 @@ EVENTS = Table(
         flag("artifact", "Detected in an epoch that is clipped or an outlier."),
         number("nadir_percent", "The lowest SpO2 of a desaturation.", "%"),
         number("drop_percent", "The depth of a desaturation.", "%"),
+        *EVENT_LINKS,
     ),
 )

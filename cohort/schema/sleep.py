@@ -23,7 +23,12 @@ ORP_BIN_WIDTH = 0.25
 N_ORP_BINS = 10
 
 ARCHITECTURE = (
-    number("time_bed", "Time in bed: lights off to lights on.", "min", nsrr=("time_bed5",)),
+    number(
+        "time_bed",
+        "Time in bed: lights off to lights on.",
+        "min",
+        nsrr=("time_bed5", "nsrr_tib_f1"),
+    ),
     text(
         "time_bed_source",
         "What bounds time in bed: `lights`; `lights_off` or `lights_on` at one end, and the "
@@ -32,43 +37,66 @@ ARCHITECTURE = (
     number("slptime", "Sleep time in bed.", "min", nsrr=("slpprdp5", "nsrr_tst_f1")),
     number("timewake", "Wake in bed.", "min"),
     number("timeunscored", "Time in bed with no stage, which is neither sleep nor wake.", "min"),
-    number("slp_eff", "Sleep efficiency: `slptime` / `time_bed`.", "%", nsrr=("slp_eff5",)),
+    number(
+        "slp_eff",
+        "Sleep efficiency: `slptime` / `time_bed`.",
+        "%",
+        nsrr=("slp_eff5", "nsrr_ttleffsp_f1"),
+    ),
     number(
         "slp_maint_eff",
         "Sleep maintenance efficiency: sleep / time, from sleep onset to `sleep.period_end`.",
         "%",
-        nsrr=("slp_maint_eff5",),
+        nsrr=("slp_maint_eff5", "nsrr_ttlmefsp_f1"),
     ),
     number(
         "splatp",
         "Sleep latency: lights off to sleep onset. Null if lights off is unknown or not within "
         "the scoring, or if the person was already asleep.",
         "min",
-        nsrr=("slp_lat5",),
+        nsrr=("slp_lat5", "nsrr_ttllatsp_f1"),
     ),
-    number("waso", "Wake from sleep onset to `sleep.period_end`.", "min", nsrr=("waso5",)),
+    number(
+        "waso",
+        "Wake from sleep onset to `sleep.period_end`.",
+        "min",
+        nsrr=("waso5", "nsrr_waso_f1"),
+    ),
     number(
         "rem_lat1",
         "REM latency I: sleep onset to the first REM.",
         "min",
         needs_stages=True,
-        nsrr=("rem_lat15",),
+        nsrr=("rem_lat15", "nsrr_ttlprdsp_s1sr"),
     ),
     number(
         "remlaiip",
         "REM latency II: sleep, without wake, from sleep onset to the first REM.",
         "min",
         needs_stages=True,
-        nsrr=("remlaiip5",),
+        nsrr=("remlaiip5", "nsrr_ttldursp_s1sr"),
     ),
     *(
-        number(name, definition, unit, needs_stages=True, nsrr=(f"{name}5",))
+        number(name, definition, unit, needs_stages=True, nsrr=(f"{name}5", *harmonised))
         for stage, (minutes, percent) in STAGE_TIMES.items()
-        for name, definition, unit in (
-            (minutes, f"{stage} in bed.", "min"),
-            (percent, f"{stage} / `slptime`.", "%"),
+        for name, definition, unit, harmonised in (
+            (minutes, f"{stage} in bed.", "min", ()),
+            (
+                percent,
+                f"{stage} / `slptime`.",
+                "%",
+                (f"nsrr_pctdursp_s{stage[-1].replace('M', 'r')}",),
+            ),
         )
     ),
+    number("shifts_all", "Changes of stage / hours of sleep.", "1/h", needs_stages=True),
+    number(
+        "shifts_lighter",
+        "Changes from N3 to N2 or N1, and from N2 to N1 / hours of sleep.",
+        "1/h",
+        needs_stages=True,
+    ),
+    number("shifts_wake", "Changes from sleep to wake / hours of sleep.", "1/h"),
 )
 
 
