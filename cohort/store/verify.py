@@ -114,9 +114,9 @@ def _sampled_channels(reader: pyedflib.EdfReader) -> list[int]:
 
 def _header_difference(signal: Signal, reader: pyedflib.EdfReader, channel: int) -> str | None:
     digital_min, physical_min = reader.digital_min(channel), reader.physical_min(channel)
-    gain = (reader.physical_max(channel) - physical_min) / (
-        reader.digital_max(channel) - digital_min
-    )
+    # pyedflib accepts equal digital limits in a plain EDF.
+    n_steps = reader.digital_max(channel) - digital_min
+    gain = (reader.physical_max(channel) - physical_min) / n_steps if n_steps else math.nan
     texts = {
         "label": (signal.label, reader.getLabel(channel).strip()),
         "unit": (signal.unit, reader.getPhysicalDimension(channel).strip()),

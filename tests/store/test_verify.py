@@ -27,6 +27,7 @@ IDENTICAL = {
     "gzipped": gzip.compress(SOUND),
     "cut short": SOUND[:-3],
     "no usable scale": edf_bytes([ramp(physical_max="1e308")]),
+    "equal digital limits": edf_bytes([ramp(digital_min=1, digital_max=1)]),
     "out of range": edf_bytes([ramp(digital_max=5)]),
     "annotations in a plain EDF": edf_bytes([ramp()], annotations=[], reserved=""),
 }
