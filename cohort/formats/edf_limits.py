@@ -9,6 +9,8 @@ MAX_RATE_HZ = 1_000_000
 MAX_DURATION_S = 31 * 86_400
 # Gaps take no room in a file but do in memory, as NaN. This is 72 hours at 256 Hz.
 MAX_GAP_SAMPLES = 2**26
+# Slow signals are resampled upward to be measured, so their gaps cost as much as at this rate.
+MIN_GAP_RATE_HZ = 128
 MAX_SEGMENTS = 100_000
 MAX_ANNOTATED_RECORDS = 10_000_000
 MAX_ANNOTATIONS = 250_000

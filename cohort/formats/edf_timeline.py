@@ -78,7 +78,7 @@ class Timeline:
 
     def _start_segment(self, record: int, onset_s: float) -> None:
         missing_s = onset_s - record * self._duration_s
-        longest_s = min(limits.MAX_GAP_SAMPLES / self._fastest_hz, limits.MAX_DURATION_S)
+        longest_s = limits.MAX_GAP_SAMPLES / max(self._fastest_hz, limits.MIN_GAP_RATE_HZ)
         if missing_s > longest_s:
             cause = f"timestamps leave more than the limit of {longest_s / 3600:.3g} h in gaps"
             self._distrust(cause, "over_limit")

@@ -308,3 +308,14 @@ def test_a_newer_or_edited_store_is_refused(convert, key, value, code):
     with pytest.raises(InputError) as caught:
         SignalStore(path.parent)
     assert caught.value.code == code
+
+
+def test_the_gaps_of_a_slow_recording_are_limited_as_if_it_were_resampled(tmp_path):
+    def with_gap(hours):
+        path = tmp_path / "slow.edf"
+        path.write_bytes(edf_bytes([ramp()], record_onsets_s=[0, 1, 2 + hours * 3600]))
+        write_store(path, tmp_path / "slow.zarr", "")
+
+    with_gap(145)
+    with pytest.raises(InputError, match="146 h in gaps"):
+        with_gap(146)
