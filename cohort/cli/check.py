@@ -53,8 +53,8 @@ def _lines(report: Report) -> Iterator[str]:
     label = " (synthetic)" if report.synthetic else ""
     yield f"Layout      {report.layout}{label}, in {report.root}"
     yield (
-        f"Nights      {report.n_nights} of {report.n_subjects} subjects; {report.n_recordings} "
-        f"with a recording, {report.recorded_hours:.1f} h in all"
+        f"Nights      {report.n_nights}, from {report.n_subjects} subject(s); "
+        f"{report.n_recordings} with a recording, {report.recorded_hours:.1f} h in all"
     )
     yield f"Scorers     {listing(scorers) or 'none'}"
     yield f"Covariates  {listing(report.covariate_files) or 'none'}"

@@ -39,7 +39,8 @@ def read_covariates(
     columns, personal = [], []
     for name in table.columns:
         if name in identifiers:
-            columns.append(pl.Series(name, table.text(name), pl.String))
+            # As the IDs from file names are: macOS writes an accent apart from its letter.
+            columns.append(pl.Series(name, table.text(name), pl.String).str.normalize("NFC"))
         elif _is_personal(name):
             personal.append(name)
         else:

@@ -152,3 +152,8 @@ def test_an_error_quotes_no_one_s_name(read, text):
     with pytest.raises(InputError) as caught:
         read(text)
     assert "nigel" not in str(caught.value).lower()
+
+
+def test_accents_in_an_id_are_composed_as_they_are_in_a_nights_name(read):
+    frame, _ = read("night_id,age\nmu\u0308ller,50\n")
+    assert frame["night_id"].to_list() == ["m\u00fcller"]

@@ -106,7 +106,7 @@ class Manifest:
             self._add_files(night, cells, line, ledger, is_stored=night_id in stored_nights)
             for name in (night_id, *map(stem_of, night.recordings)):
                 identify(night, name or "", profile)
-            night.subject_id = subject_id or night.subject_id
+            night.subject_id = normalize("NFC", subject_id or night.subject_id)
             night.visit = profile.visit_key(visit) or night.visit
         _refuse_shared_recordings(ledger)
 

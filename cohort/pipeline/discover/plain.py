@@ -19,7 +19,18 @@ COVARIATES_NAME = re.compile(r"covariates\.(?:csv|tsv|xlsx)", re.IGNORECASE)
 NOT_SCORING = Reason(
     "info", "not_a_scoring", "they hold no scoring that can be read, and belong to no recording"
 )
+OTHER_EXTENSION = Reason(
+    "warning",
+    "misnamed_files",
+    "they look like input, but their extensions are not read. Unpack or rename them (.edf for a "
+    "recording, .csv for a table, .eannot for a list of stages), or list them in a manifest",
+)
 
+_PROBABLY_INPUT = re.compile(
+    r".+\.(?:rec|[eb]df\+|(?:[eb]df|e?annot|csv|tsv|xml)\.(?:gz|zip|bz2|xz|zst|7z))"
+    r"|covariates\.\w+",
+    re.IGNORECASE | re.DOTALL,
+)
 _NAME = re.compile(
     # Compumedics calls its export NAME.edf.XML.
     r"(?P<stem>.+?)(?:\.edf(?=\.xml$))?"
@@ -96,7 +107,8 @@ def gather_plain(files: list[Path], ledger: Ledger, stored_nights: Collection[st
     scorings: dict[Path, str] = {}
     for path in take_covariates(files, ledger):
         if (stem := stem_of(path)) is None:
-            ledger.skipped[path] = UNUSED
+            is_input = _PROBABLY_INPUT.fullmatch(path.name) or looks_like_scoring(path)
+            ledger.skipped[path] = OTHER_EXTENSION if is_input else UNUSED
         elif is_recording(path):
             ledger.add_recording(ledger.night(stem), path)
         else:

@@ -100,3 +100,8 @@ def test_further_scorings_and_covariates_lie_beside_the_manifest(manifest, make)
     layout = manifest("night_id,recording\na,psg/a.edf\n")
     assert files(layout) == {"a": ("a.edf", {"ann": ["a.ann.csv"]})}
     assert [table.path.name for table in layout.covariates] == ["list.csv", "covariates.csv"]
+
+
+def test_accents_in_ids_are_composed(manifest):
+    (night,) = manifest("night_id,subject_id,edf\nu\u03081,u\u0308,psg/a.edf\n").nights
+    assert (night.night_id, night.subject_id) == ("\u00fc1", "\u00fc")

@@ -192,3 +192,14 @@ def test_the_real_folders_are_plain(find, real_data, folder, n_nights, n_recordi
     assert (layout.profile.name, len(layout.nights)) == ("plain", n_nights)
     assert sum(night.recording is not None for night in layout.nights) == n_recordings
     assert {scorer for night in layout.nights for scorer in night.scorings} == scorers
+
+
+@pytest.mark.parametrize(
+    "name", ["n1.ann.txt", "n1.ann.csv.gz", "n2.rec", "n2.edf.zip", "covariates.xls"]
+)
+def test_input_under_an_extension_that_is_not_read_is_a_warning_with_a_remedy(make, find, name):
+    make("n1.edf", "n1.csv", name)
+    make("notes.txt", content=b"The second night was noisy.\n")
+    layout = find()
+    assert codes(layout) == ["misnamed_files", "unused_files"]
+    assert f"Skipped {name}:" in message(layout, "misnamed_files")
