@@ -1,11 +1,13 @@
 """One scorer's files for one night, as a hypnogram, events and lights."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from cohort.errors import InputError
 from cohort.findings import Finding
 from cohort.formats.recording import Annotation, Recording
 from cohort.formats.scoring.dispatch import read_files
@@ -15,7 +17,7 @@ from cohort.formats.tables import TableSettings
 from cohort.pipeline.scoring.events import night_events
 from cohort.pipeline.scoring.lights import night_lights
 from cohort.pipeline.scoring.sources import ScoredEvent, Source, interpret
-from cohort.pipeline.scoring.stages import night_stages
+from cohort.pipeline.scoring.stages import night_stages, skipped_gaps
 from cohort.profiles.labels import Vocabulary
 
 __all__ = ["ScoredEvent", "Scoring", "read_scoring"]
@@ -57,10 +59,29 @@ def read_scoring(
         sources.append(interpret(file, vocabulary, settings, findings))
     own = interpret(_as_file(embedded), vocabulary, settings, findings, embedded=True)
 
-    stages = night_stages(sources, own, context.duration_s, settings, findings)
-    events = night_events(sources, own, stages, context.duration_s, settings, findings)
+    with _blaming_a_cut_file(recording):
+        stages = night_stages(sources, own, context.duration_s, settings, findings)
+        events = night_events(sources, own, stages, context.duration_s, settings, findings)
+    if recording and stages is not None:
+        findings += skipped_gaps(stages, recording)
     lights_off_s, lights_on_s = night_lights(sources, own, stages, findings)
     return Scoring(stages, events, lights_off_s, lights_on_s, findings)
+
+
+@contextmanager
+def _blaming_a_cut_file(recording: Recording | None) -> Iterator[None]:
+    """A failed night has one finding, which must not blame the scoring for a broken download."""
+    try:
+        yield
+    except InputError as error:
+        declared = (recording and recording.n_records_declared) or 0
+        if error.code != "scoring_overrun" or not recording or declared <= recording.n_records:
+            raise
+        raise InputError(
+            f"The recording is cut short, with {recording.n_records} of its {declared} records: "
+            f"download or copy it again. {error}",
+            error.code,
+        ) from error
 
 
 def _as_file(embedded: Sequence[Annotation]) -> ScoringFile:

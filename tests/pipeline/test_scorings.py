@@ -1,7 +1,9 @@
+from dataclasses import replace
+
 import pytest
 
 from cohort.errors import InputError
-from cohort.formats.recording import Annotation
+from cohort.formats.recording import Annotation, Segment
 from tests.scoring_support import (
     SAME_NIGHT,
     codes,
@@ -174,3 +176,24 @@ def test_lunas_lit_epochs_give_lights_at_the_two_ends_only(tmp_path):
     scoring = read(tmp_path, {"a.eannot": "L\nL\nW\nN2\nL\nN2\nL\nL\n"})
     assert (letters(scoring), lights(scoring)) == ("??W2?2??", (60, 180))
     assert lights(read(tmp_path, {"a.eannot": "W\nL\nN2\n"})) == (None, None)
+
+
+def test_an_overrun_of_a_file_that_is_cut_short_names_that_cause(tmp_path):
+    night = replace(recording(60), n_records_declared=300)
+    with pytest.raises(InputError, match="cut short, with 60 of its 300 records") as caught:
+        rows(tmp_path, "0,300,N2", night=night)
+    assert caught.value.code == "scoring_overrun"
+
+
+@pytest.mark.parametrize(("n_epochs", "is_suspect"), [(2, False), (4, True), (7, False)])
+def test_a_hypnogram_as_long_as_the_recording_less_its_gaps_is_suspect(
+    tmp_path, n_epochs, is_suspect
+):
+    night = replace(recording(120), segments=(Segment(0, 0, 60), Segment(150, 60, 60)))
+    scoring = read(tmp_path, {"a.eannot": "N2\n" * n_epochs}, night)
+    assert ("scoring_may_skip_gaps" in codes(scoring)) == is_suspect
+
+
+def test_a_stage_does_not_run_on_through_an_unknown_one(tmp_path):
+    lines = "0,,W", "30,,N2", "47,,Door", "90,,Tiefschlaf", "150,,R"
+    assert letters(rows(tmp_path, *lines, night=recording(180))) == "W22??R"

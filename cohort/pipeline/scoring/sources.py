@@ -83,8 +83,30 @@ def interpret(
             source.stages.append(StageMark(mark.onset_s, mark.duration_s or 0.0, -1))
         if target := targets[mark.label]:
             _add(source, mark, target)
+    if not file.has_notes:
+        _end_stages_at([mark for mark in file.marks if mark.label in unknown], source, settings)
     _report_lost_saturations(file, findings)
     return source
+
+
+def _end_stages_at(unknown: list[Annotation], source: Source, settings: ScoringSettings) -> None:
+    """In a list of changes of stage, an unknown label at an epoch's start may well be a stage.
+
+    The stage before it must not run on through its time, which is left unscored.
+    """
+    if source.events or not source.stages or any(mark.duration_s for mark in source.stages):
+        return
+    onsets_s = {mark.onset_s for mark in source.stages}
+    first_s = min(onsets_s)
+    for mark in unknown:
+        epoch = round((mark.onset_s - first_s) / settings.epoch_s, 4)
+        if (
+            epoch > 0
+            and epoch.is_integer()
+            and not mark.duration_s
+            and mark.onset_s not in onsets_s
+        ):
+            source.stages.append(StageMark(mark.onset_s, 0.0, STAGE_CODES["unscored"]))
 
 
 def _target(label: str, vocabulary: Vocabulary, stage_codes: str | None) -> Target | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cohort.errors import InputError
 from cohort.findings import Finding, Severity
+from cohort.formats.recording import Recording
 from cohort.formats.scoring.settings import ScoringSettings
 from cohort.kernels.hypnogram import EPOCH_S, STAGE_NAMES, UNSCORED, resized, to_epochs
 from cohort.pipeline.scoring.sources import Source
@@ -41,6 +42,23 @@ def night_stages(
         return None
     _report_unscored(stages, n_listed, duration_s, name, findings)
     return stages
+
+
+def skipped_gaps(stages: np.ndarray, recording: Recording) -> list[Finding]:
+    """Tools that join an EDF+D up count recorded time only, where ours includes the gaps."""
+    recorded_s = recording.n_records * recording.record_duration_s
+    missing_s, n_scored = recording.duration_s - recorded_s, _n_through_last_scored(stages)
+    if missing_s < EPOCH_S or abs(n_scored * EPOCH_S - recorded_s) >= EPOCH_S:
+        return []
+    # With a short gap, a scoring that rightly reaches the last whole epoch is that long too.
+    if n_scored >= recording.duration_s // EPOCH_S:
+        return []
+    message = (
+        f"The {n_scored} scored epochs are as long as the recording without its {missing_s:g} s of "
+        "gaps. If the scoring skips the gaps, every stage after the first gap is placed too "
+        "early: add unscored epochs for them, or give onsets that include them."
+    )
+    return [Finding("warning", "scoring_may_skip_gaps", message)]
 
 
 def _has_stages(source: Source, findings: list[Finding]) -> bool:
