@@ -1,9 +1,12 @@
-"""The settings of the cohort tables, and the tables of distributions and of quality grades."""
+"""The settings of the cohort tables."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
+import polars as pl
 from pydantic import NonNegativeInt, field_validator, model_validator
 
+from cohort.errors import CohortError, did_you_mean
 from cohort.formats.tables import normalise_name
 from cohort.section import Section
 
@@ -42,3 +45,21 @@ class SummarySettings(Section):
         if both := sorted(set(self.continuous) & set(self.categorical)):
             raise ValueError(f"'{both[0]}' is both continuous and categorical")
         return self
+
+
+def check_names(settings: SummarySettings, dataset: pl.Schema, covariates: Sequence[str]) -> None:
+    """A misspelt name would otherwise change nothing, and say nothing."""
+    numbers = [name for name, dtype in dataset.items() if dtype.is_numeric()]
+    reasons = [settings.reason_column] if settings.reason_column else []
+    for setting, names, known, what in (
+        ("variables", settings.variables, numbers, "a column of numbers in dataset"),
+        ("continuous", settings.continuous, list(dataset), "a column of dataset"),
+        ("categorical", settings.categorical, list(dataset), "a column of dataset"),
+        ("reason_column", reasons, covariates, "a covariate"),
+    ):
+        for name in names:
+            if name not in known:
+                raise CohortError(
+                    f"summaries.{setting} names '{name}', which is not {what}."
+                    f"{did_you_mean(name, known)}"
+                )

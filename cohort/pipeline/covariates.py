@@ -24,6 +24,10 @@ class Covariates:
     nights: list[NightFiles]
     # `night_id`, then every covariate: one row a night, in the order of `nights`.
     by_night: pl.DataFrame
+    # The people, visits and nights that only the tables know. `night_id` is blank if none is named.
+    absences: list[NightFiles]
+    # As `by_night`, in the order of `absences`.
+    by_absence: pl.DataFrame
     findings: list[Finding]
 
 
@@ -51,15 +55,20 @@ def join_covariates(
         nights = _with_subjects(nights, sheet)
         if sheet.by_night:
             nights = _with_visits(nights, sheet, _match(sheet, nights, profile, []))
-    columns: dict[str, pl.Series] = {}
+    matches = []
     for sheet in sheets:
-        rows = _match(sheet, nights, profile, findings)
-        nights = _with_visits(nights, sheet, rows)
+        matches.append(_match(sheet, nights, profile, findings))
+        nights = _with_visits(nights, sheet, matches[-1])
+    absences = _absences(sheets, nights, profile)
+    columns: dict[str, pl.Series] = {}
+    for sheet, rows in zip(sheets, matches, strict=True):
+        rows += _match_absences(sheet, absences, profile, findings)
         if sheet.values.width:
             matched = sheet.values.select(pl.all().gather(pl.Series(rows, dtype=pl.UInt32)))
             _merge(columns, matched, sheet.path, findings)
-    night_ids = pl.Series("night_id", [night.night_id for night in nights], pl.String)
-    return Covariates(nights, pl.DataFrame([night_ids, *columns.values()]), findings)
+    night_ids = pl.Series("night_id", [each.night_id for each in (*nights, *absences)], pl.String)
+    joined = pl.DataFrame([night_ids, *columns.values()])
+    return Covariates(nights, joined[: len(nights)], absences, joined[len(nights) :], findings)
 
 
 def _read(
@@ -142,6 +151,65 @@ def _match(
         matched.append(rows[0] if rows and not _differ(sheet, rows) else None)
     spare = [key[0] if key else "(blank)" for row, key in enumerate(sheet.keys) if row not in used]
     findings += _orphans(sheet, lacking, spare)
+    return matched
+
+
+def _absences(sheets: list[_Sheet], nights: list[NightFiles], profile: Profile) -> list[NightFiles]:
+    """The nights that a table names and the source lacks, then the people and visits left over."""
+    present = {night.night_id for night in nights}
+    by_night = [sheet for sheet in sheets if sheet.by_night]
+    named = dict.fromkeys(key[0] for sheet in by_night for key in sheet.keys if key)
+    absences = [NightFiles(night_id, night_id) for night_id in named if night_id not in present]
+    for sheet in by_night:
+        absences = _with_subjects(absences, sheet)
+        absences = _with_visits(absences, sheet, _match(sheet, absences, profile, []))
+    visits: dict[str, list[str | None]] = defaultdict(list)
+    for each in (*nights, *absences):
+        visits[profile.id_key(each.subject_id)].append(each.visit)
+    people = [person for sheet in sheets for person in _people(sheet).values()]
+    # A row that serves every visit adds no one if another table names the visits.
+    for subject_id, visit in sorted(people, key=lambda person: person[1] is None):
+        known = visits[profile.id_key(subject_id)]
+        if not any(_same_visit(visit, each) for each in known):
+            known.append(visit)
+            absences.append(NightFiles("", subject_id, visit))
+    return absences
+
+
+def _people(sheet: _Sheet) -> dict[int, _Key]:
+    """The subject, as written, and the visit of each row that names no night."""
+    return {
+        row: (subject_id, sheet.visits[row] or sheet.visit)
+        for row, subject_id in enumerate(sheet.subject_ids)
+        if subject_id and not (sheet.by_night and sheet.keys[row])
+    }
+
+
+def _match_absences(
+    sheet: _Sheet, absences: list[NightFiles], profile: Profile, findings: list[Finding]
+) -> list[int | None]:
+    of_night, of_person = defaultdict(list), defaultdict(list)
+    for row, key in enumerate(sheet.keys):
+        if key and sheet.by_night:
+            of_night[key[0]].append(row)
+    for row, (subject_id, visit) in _people(sheet).items():
+        of_person[profile.id_key(subject_id)].append((row, visit))
+    matched, repeated = list[int | None](), []
+    for absence in absences:
+        rows = of_night[absence.night_id] or [
+            row
+            for row, visit in of_person[profile.id_key(absence.subject_id)]
+            if _same_visit(visit, absence.visit)
+        ]
+        if differ := _differ(sheet, rows):
+            repeated.append(absence.night_id or absence.subject_id)
+        matched.append(rows[0] if rows and not differ else None)
+    if repeated:
+        message = (
+            f"{sheet.path} has several rows, which differ, for each of {listing(repeated)}, who "
+            "have no night. None of them is used. Keep one."
+        )
+        findings.append(Finding("warning", "covariates_duplicate", message))
     return matched
 
 

@@ -1,5 +1,6 @@
 """Sort the covariates into the quality form, the clock times, and those that pass through."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -29,10 +30,8 @@ def read_codes(covariates: pl.DataFrame, profile: Profile) -> NightCodes:
 
     def texts(name: str) -> list[str | None]:
         """Our own name for a column comes first, then the cohort's, night by night."""
-        present = [each for each in (name, *profile.columns.get(name, ())) if each in covariates]
-        if not present:
-            return [None] * covariates.height
-        return covariates.select(pl.coalesce(pl.col(present).cast(pl.String))).to_series().to_list()
+        names = (name, *profile.columns.get(name, ()))
+        return coalesced(covariates, names, covariates.height).to_list()
 
     form = [_codes(name, texts(name), night_ids, findings) for name in CODE_RANGES]
     clocks = [_clocks(name, texts(name), night_ids, findings) for name in CLOCK_TIMES]
@@ -42,6 +41,29 @@ def read_codes(covariates: pl.DataFrame, profile: Profile) -> NightCodes:
         _pass_through(covariates, findings),
         findings,
     )
+
+
+def coalesced(covariates: pl.DataFrame, names: Sequence[str], n_rows: int) -> pl.Series:
+    """As text, what the first of these columns that has a value holds in each row."""
+    texts = pl.Series([None] * n_rows, dtype=pl.String)
+    for name in names:
+        if name in covariates:
+            texts = texts.fill_null(covariates[name].cast(pl.String))
+    return texts
+
+
+def stored_names(names: Sequence[str]) -> dict[str, str]:
+    """What `dataset` calls the covariates that pass through. None takes the place of ours."""
+    ours = set(DATASET.schema)
+    taken, stored = {*ours, *names}, {}
+    for name in names:
+        if name in ("night_id", "site", "visit", *CODE_RANGES):
+            continue
+        stored[name] = name
+        while name in ours and stored[name] in taken:
+            stored[name] = f"covariate_{stored[name]}"
+        taken.add(stored[name])
+    return stored
 
 
 def _codes(
@@ -82,19 +104,9 @@ def _clocks(
 
 
 def _pass_through(covariates: pl.DataFrame, findings: list[Finding]) -> pl.DataFrame:
-    """A covariate never takes the place of a column of ours."""
-    ours, taken = set(DATASET.schema), {*DATASET.schema, *covariates.columns}
-    columns, renamed = [covariates["night_id"]], []
-    for column in covariates:
-        if column.name in ("night_id", "site", "visit", *CODE_RANGES):
-            continue
-        name = column.name
-        if name in ours:
-            while name in taken:
-                name = f"covariate_{name}"
-            taken.add(name)
-            renamed.append(f"{column.name} is now {name}")
-        columns.append(column.alias(name))
+    stored = stored_names(covariates.columns)
+    columns = [covariates["night_id"], *(covariates[old].alias(new) for old, new in stored.items())]
+    renamed = [f"{old} is now {new}" for old, new in stored.items() if old != new]
     if renamed:
         message = f"Covariates have the names of columns that we compute: {listing(renamed)}."
         findings.append(Finding("info", "covariate_renamed", message))

@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from cohort.derive.dataset import assemble_dataset
+from cohort.derive.summaries import check_names
 from cohort.errors import CohortError, did_you_mean
 from cohort.findings import Finding
-from cohort.pipeline.covariates import join_covariates
+from cohort.pipeline.covariates import Covariates, join_covariates
 from cohort.pipeline.discover import CovariateFile, Layout, NightFiles, discover, file_stem
 from cohort.pipeline.night import NightTask
 from cohort.pipeline.night_codes import NightCodes, read_codes
+from cohort.pipeline.people import People, read_people
 from cohort.pipeline.scoring_step import MANUAL
 from cohort.pipeline.settings import Settings
 from cohort.pipeline.stamps import code_stamp, content_stamp, recording_stamp, stamp
@@ -43,6 +45,7 @@ class Plan:
     profile: Profile
     tasks: list[NightTask]
     codes: NightCodes
+    people: People
     saved_orp: OrpModel | None
     synthetic: bool
     findings: list[Finding]
@@ -74,7 +77,7 @@ def make_plan(
         )
     files = covariate_files(layout, covariate_paths)
     covariates = join_covariates(nights, files, layout.profile, settings.tables)
-    codes = read_codes(covariates.by_night, layout.profile)
+    codes, people = sort_covariates(covariates, layout.profile, settings)
     check_settings(settings, nights, codes)
     orp_path = Path(settings.orp.table) if settings.orp.enabled and settings.orp.table else None
     retained_ids = {night.night_id for night in retained}
@@ -84,9 +87,10 @@ def make_plan(
         profile=layout.profile,
         tasks=_tasks(covariates.nights, retained_ids, output, layout.profile, settings),
         codes=codes,
+        people=people,
         saved_orp=load_model(orp_path) if orp_path else None,
         synthetic=layout.synthetic or bool(retained and previous.get("synthetic")),
-        findings=[*layout.findings, *covariates.findings, *codes.findings],
+        findings=[*layout.findings, *covariates.findings, *codes.findings, *people.findings],
         inputs_stamp=stamp(
             [(file, content_stamp(file.path)) for file in files],
             orp_path and content_stamp(orp_path),
@@ -98,6 +102,15 @@ def covariate_files(layout: Layout, given: Sequence[Path]) -> list[CovariateFile
     found = {file.path.resolve() for file in layout.covariates}
     extra = [path.resolve() for path in given if path.resolve() not in found]
     return [*layout.covariates, *(CovariateFile(path) for path in extra)]
+
+
+def sort_covariates(
+    covariates: Covariates, profile: Profile, settings: Settings
+) -> tuple[NightCodes, People]:
+    """The questionnaires' scores join the form, so that filters can use them."""
+    codes = read_codes(covariates.by_night, profile)
+    people = read_people(covariates, profile, settings.questionnaires)
+    return replace(codes, form=codes.form.hstack(people.scores.head(codes.form.height))), people
 
 
 def stored_nights(output: Output) -> dict[str, NightFiles]:
@@ -127,7 +140,10 @@ def check_settings(settings: Settings, nights: list[NightFiles], codes: NightCod
         )
     # Filters are tried on a dataset with every column and no variable.
     rows = NIGHTS.conform(codes.form.select("night_id"))
-    assemble_dataset(rows, VARIABLES.empty(), codes.form, codes.others, None, settings.filters)
+    dataset = assemble_dataset(
+        rows, VARIABLES.empty(), codes.form, codes.others, None, settings.filters
+    )
+    check_names(settings.summaries, dataset.schema, codes.others.drop("night_id").columns)
 
 
 def _retained_nights(

@@ -9,16 +9,21 @@ from pydantic import Field, field_validator
 
 from cohort.errors import CohortError, did_you_mean
 from cohort.formats.toml import read_toml
+from cohort.profiles.items import ItemCoding, check_items
 from cohort.profiles.labels import check_labels
 from cohort.profiles.patterns import FileRules
 from cohort.profiles.roles import check_roles, label_key
+from cohort.schema import DATASET
 from cohort.section import Section, validate
 
 FORMAT_VERSION = 1
 PLAIN = "plain"
 Position = Literal["supine", "left", "right", "prone", "upright"]
 
+REASON_COLUMN = "nonparticipation_reason"
+# What is read from the cohort's tables. A variable that we compute may be mapped too, to compare.
 COLUMN_NAMES = (
+    REASON_COLUMN,
     *("lights_off", "lights_on", "recording_start", "site", "overall", "slewake"),
     *("que1", "que2", "quchin", "qufzm1", "quc4", "quo2m1", "quecg", "qulimb", "quair"),
     *("quxflow", "quchest", "quabdo", "quoxim", "qupleth", "qucasn"),
@@ -60,9 +65,12 @@ class Profile(Section):
     """A value of the position signal = the position."""
     columns: dict[str, list[str]] = Field(default_factory=dict)
     """Our column's name = the cohort's names for it. The first that is present is read."""
+    items: dict[str, ItemCoding] = Field(default_factory=dict)
+    """Our name for a questionnaire's item = its columns, and the points of its codes."""
 
     _check_channels = field_validator("channels")(check_roles)
     _check_labels = field_validator("labels")(check_labels)
+    _check_items = field_validator("items")(check_items)
 
     @field_validator("subject_columns", "visit_columns")
     @classmethod
@@ -72,9 +80,10 @@ class Profile(Section):
     @field_validator("columns")
     @classmethod
     def _check_columns(cls, columns: dict[str, list[str]]) -> dict[str, list[str]]:
+        known = [*COLUMN_NAMES, *(each.name for each in DATASET.columns if each.kind != "text")]
         for name in columns:
-            if name not in COLUMN_NAMES:
-                raise ValueError(f"we have no column '{name}'.{did_you_mean(name, COLUMN_NAMES)}")
+            if name not in known:
+                raise ValueError(f"we have no column '{name}'.{did_you_mean(name, known)}")
         return {name: cls._lower(theirs) for name, theirs in columns.items()}
 
     def id_key(self, text: str) -> str:
