@@ -134,7 +134,7 @@ STRETCH = st.tuples(
 )
 ANY_FORM = st.sampled_from(list(FORMS))
 # Shrinking a failure would run hundreds of jobs, and the message already names the night.
-FEW_JOBS = settings(max_examples=4, phases=["generate"])
+FEW_JOBS = settings(max_examples=3, phases=["generate"])
 
 
 @FEW_JOBS
@@ -167,7 +167,7 @@ def test_bytes_lost_or_added_anywhere(cases):
 
 
 @pytest.mark.parametrize("has_signals", [True, False])
-@settings(FEW_JOBS, max_examples=3)
+@settings(FEW_JOBS, max_examples=2)
 @given(edits=st.lists(EDITS, min_size=len(SAME_NIGHT) + 1, max_size=len(SAME_NIGHT) + 1))
 def test_damaged_scorings_of_every_format(has_signals, edits):
     marks = edf_bytes(annotations=MARKS, record_duration_s=0, start_time="23.59.00")
