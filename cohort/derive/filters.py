@@ -8,6 +8,7 @@ from pydantic import BeforeValidator
 
 from cohort.errors import CohortError, did_you_mean
 from cohort.schema import VARIABLES
+from cohort.schema.quality import NAMED_FILTERS
 from cohort.section import Section
 
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
@@ -22,8 +23,8 @@ def _as_list(value: Any) -> Any:
 
 class FilterSettings(Section):
     include: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ()
-    """SQL conditions on the columns of `dataset`, such as `overall >= 5`. A night is `included`
-    if it passes all of them; an unknown value does not pass."""
+    """Named filters, such as `full_night`, and SQL conditions on the columns of `dataset`, such as
+    `overall >= 5`. A night is `included` if it passes all; an unknown value does not pass."""
 
 
 def blank_sleep_wake_only(variables: pl.DataFrame, codes: pl.DataFrame) -> pl.DataFrame:
@@ -34,6 +35,14 @@ def blank_sleep_wake_only(variables: pl.DataFrame, codes: pl.DataFrame) -> pl.Da
         pl.when(~pl.col("night_id").is_in(nights)).then(pl.col(name)).alias(name)
         for name in blanked
         if name in variables.columns
+    )
+
+
+def with_named_filters(dataset: pl.DataFrame) -> pl.DataFrame:
+    """False once any code fails, and else null while any is unknown."""
+    return dataset.with_columns(
+        pl.sql_expr(" AND ".join(conditions)).alias(name)
+        for name, (_, conditions) in NAMED_FILTERS.items()
     )
 
 

@@ -12,6 +12,7 @@ from cohort.pipeline.discover import NightFiles, file_stem
 from cohort.pipeline.eeg_leads import find_eeg_leads, whole_epochs
 from cohort.pipeline.eeg_steps import SavedSteps, eeg_steps
 from cohort.pipeline.measures import ARTIFACTS
+from cohort.pipeline.quality_step import QUALITY, quality_step
 from cohort.pipeline.scoring_step import scoring_step
 from cohort.pipeline.settings import Settings
 from cohort.pipeline.slow_steps import slow_steps
@@ -123,6 +124,7 @@ def _signal_steps(task: NightTask, store: SignalStore, saved: SavedSteps) -> dic
             each for each in montage.with_role("ecg") if each.signal.rate_hz >= _LOWEST_ECG_RATE_HZ
         ]
         steps = eeg_steps(store, leads, ecgs[0] if ecgs else None, settings, saved)
+        steps[QUALITY] = quality_step(store, montage, settings, saved)
         if leads:
             flags = steps[ARTIFACTS.name].tables["epochs"]
             usable = usable_leads(leads, flags, settings.artifacts, findings)

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 import polars as pl
 
 from cohort import schema
+from cohort.derive.attrition import attrition
 from cohort.derive.cautions import POLARITY_SCORE, bed_findings, polarity_findings
 from cohort.derive.dataset import assemble_dataset
 from cohort.derive.filters import blank_sleep_wake_only
@@ -18,6 +19,7 @@ from cohort.pipeline.event_sources import scoring_habits
 from cohort.pipeline.orp_step import orp_findings, orp_model
 from cohort.pipeline.plan import Plan
 from cohort.pipeline.progress import Counter, OnProgress
+from cohort.pipeline.quality_batch import QualityBatch
 from cohort.pipeline.results import Night, night_rows
 from cohort.store.tables import TableWriter, writing_tables
 
@@ -30,6 +32,7 @@ class _Kept:
 
     findings: list[Finding]
     variables: list[pl.DataFrame] = field(default_factory=list)
+    codes: list[pl.DataFrame] = field(default_factory=list)
     polarity: list[pl.DataFrame] = field(default_factory=list)
 
 
@@ -58,6 +61,8 @@ def publish(
             plan.codes.others,
             orp.good if orp else None,
             plan.settings.filters,
+            pl.concat(kept.codes),
+            _refused_codes(plan),
         )
         kept.findings += polarity_findings(pl.concat(kept.polarity))
         summaries, findings = cohort_tables(plan, dataset)
@@ -67,9 +72,19 @@ def publish(
         writer.append(schema.NIGHTS, night_table)
         writer.append(schema.VARIABLES, variables.drop_nulls("scorer"))
         writer.append(schema.DATASET, dataset)
+        writer.append(schema.ATTRITION, attrition(dataset, plan.settings.filters))
         writer.append(
             schema.FINDINGS, pl.DataFrame(map(asdict, kept.findings), schema.FINDINGS.schema)
         )
+
+
+def _refused_codes(plan: Plan) -> list[tuple[str, str]]:
+    """The night and name of each invalid quality code. Its finding begins with that name."""
+    return [
+        (finding.night_id, finding.message.split()[0])
+        for finding in plan.codes.findings
+        if finding.code == "quality_code_invalid" and finding.night_id
+    ]
 
 
 def _write_batch(batch: Batch, linked: EventBatch, writer: TableWriter, kept: _Kept) -> None:
@@ -86,6 +101,9 @@ def _write_batch(batch: Batch, linked: EventBatch, writer: TableWriter, kept: _K
     variables = batch.variables.join(linked.variables, on=HYPNOGRAM, how="full", coalesce=True)
     kept.variables.append(schema.VARIABLES.conform(variables))
     kept.findings += linked.findings
+    quality = QualityBatch(batch)
+    writer.append(schema.SIGNAL_FAULTS, quality.stretches)
+    kept.codes.append(quality.codes)
     kept.polarity.append(
         channels.drop_nulls("upright").select("channel", "role", "inverted", "upright", "flipped")
     )

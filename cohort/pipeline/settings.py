@@ -23,6 +23,7 @@ from cohort.kernels.delta import DeltaSettings
 from cohort.kernels.k_complexes import KComplexSettings
 from cohort.kernels.orp_check import OrpSettings
 from cohort.kernels.oximetry import OximetrySettings
+from cohort.kernels.signal_faults import QualitySettings
 from cohort.kernels.spindles import SpindleSettings
 from cohort.profiles.montage import ChannelSettings
 from cohort.section import Section, dotted_names, validate
@@ -63,6 +64,7 @@ class Settings(Section):
     oximetry: OximetrySettings = OximetrySettings()
     questionnaires: QuestionnaireSettings = QuestionnaireSettings()
     summaries: SummarySettings = SummarySettings()
+    quality: QualitySettings = QualitySettings()
     filters: FilterSettings = FilterSettings()
 
 

@@ -2,6 +2,7 @@
 
 from cohort.schema.cohort_tables import COHORT_TABLES
 from cohort.schema.nights import DATASET, FINDINGS, NIGHTS, VARIABLES
+from cohort.schema.quality import ATTRITION, SIGNAL_FAULTS
 from cohort.schema.questionnaires import QUESTIONNAIRES
 from cohort.schema.signals import CHANNEL_EPOCHS, CHANNELS, EPOCHS, EVENTS, ORP_SERIES, STAGES
 
@@ -18,6 +19,8 @@ TABLES = {
         CHANNEL_EPOCHS,
         ORP_SERIES,
         CHANNELS,
+        SIGNAL_FAULTS,
+        ATTRITION,
         QUESTIONNAIRES,
         *COHORT_TABLES,
     )

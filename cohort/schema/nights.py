@@ -12,7 +12,7 @@ from cohort.schema.columns import (
     text,
 )
 from cohort.schema.indices import EVENT_VARIABLES
-from cohort.schema.quality import FORM
+from cohort.schema.quality import AUTOMATIC, FILTER_FLAGS, FORM
 from cohort.schema.questionnaires import SCORES
 from cohort.schema.sleep import ARCHITECTURE, EEG_SUMMARIES
 
@@ -77,6 +77,8 @@ DATASET = Table(
         flag("orp_table_good", "Whether the ORP table passed its held-out checks."),
         *_VARIABLES,
         *FORM,
+        *AUTOMATIC,
+        *FILTER_FLAGS,
         *SCORES,
     ),
     takes_covariates=True,

@@ -1,6 +1,6 @@
-"""The quality (QS) form of the MESA guide, section IV."""
+"""The quality (QS) form of the MESA guide, section IV, and what follows from it."""
 
-from cohort.schema.columns import integer
+from cohort.schema.columns import CHANNEL, NIGHT_ID, ONSET_S, Table, flag, integer, number, text
 
 # Signal: the names of its grade and of its usable hours. Two EEG names mislead; they are MESA's.
 SIGNALS = {
@@ -55,5 +55,77 @@ FORM = (
             integer(grade, f"Grade of {signal}, from 1 (under 25 % of sleep usable) to 5 (95 %)."),
             integer(hours, f"Usable time of {signal}, rounded down.", "h"),
         )
+    ),
+)
+
+# The codes that we can also tell from the recording. The scorer's flags are not among them.
+DERIVED_CODES = ("overall", *(name for names in SIGNALS.values() for name in names))
+
+AUTOMATIC = (
+    text("overall_source", "`given` if `overall` is from the quality form, or `auto` if ours."),
+    text("auto_codes", "The codes that hold our value as none was given, with spaces between."),
+    *(
+        integer(
+            f"{name}_auto",
+            f"Our own `{name}`, from the recording.",
+            "h" if name.endswith("dur") else None,
+        )
+        for name in DERIVED_CODES
+    ),
+)
+
+# The guide's named filters: what each selects, and its conditions on the codes.
+NAMED_FILTERS = {
+    "full_night": (
+        "The whole sleep period was captured",
+        ("recbeaw = 0", "losbeg = 0", "losend = 0", "losother = 0"),
+    ),
+    "reliable_staging": (
+        "Stages were easy to tell apart",
+        ("wakslepr = 0", "stg1stg2pr = 0", "stg2stg3pr = 0", "remnrempr = 0"),
+    ),
+    "reliable_arousals": ("Arousals are reliable", ("arunrel = 0", "remarunrel = 0")),
+    "reliable_respiratory_subtypes": (
+        "The types of respiratory event are reliable",
+        (
+            *("quair >= 3", "quxflow >= 3", "quabdo >= 3", "quchest >= 3"),
+            *("respevpr = 0", "apnhyppr = 0"),
+        ),
+    ),
+    "reliable_oximetry": ("SpO2 is usable for at least half of sleep", ("quoxim >= 3",)),
+    "reliable_position": ("Body position is reliable", ("posn = 0",)),
+}
+
+FILTER_FLAGS = tuple(
+    flag(name, f"{meaning}: `{' AND '.join(conditions)}`. Null if an unknown code would decide it.")
+    for name, (meaning, conditions) in NAMED_FILTERS.items()
+)
+
+SIGNAL_FAULTS = Table(
+    "signal_faults",
+    "stretch of whole epochs in which a channel cannot be scored",
+    ("night_id", "channel", "onset_s"),
+    (
+        NIGHT_ID,
+        CHANNEL,
+        text("kind", "`missing`, `flat`, `clipped`, `off`, `noisy` or `implausible`."),
+        ONSET_S,
+        number("duration_s", "Length of the stretch.", "s"),
+    ),
+)
+
+ATTRITION = Table(
+    "attrition",
+    "step from all nights to those included",
+    ("step",),
+    (
+        integer("step", "The order of the steps, from 0."),
+        text("criterion", "`all nights`, `night did not fail`, then each of `filters.include`."),
+        integer("n_before", "Nights that passed every earlier step."),
+        integer("n_failed", "Those of them that fail this one."),
+        integer("n_unknown", "Those for which it is unknown, which is no pass."),
+        integer("n_lost", "`n_failed` and `n_unknown` together."),
+        integer("n_remaining", "Nights that pass."),
+        integer("n_subjects_remaining", "People with a night that passes."),
     ),
 )

@@ -30,12 +30,12 @@ SCORING = {"scorings", "model"}
 REDONE = {
     "profile": set(),
     "tables": SCORING,
-    "channels": KERNELS | {"model"},
+    "channels": KERNELS | {"model", "quality"},
     "scoring": SCORING,
     "scoring.primary": set(),
     "eeg": KERNELS | {"model"},
     # The night's one EEG without a unit is occipital, and so has no ORP.
-    "eeg.uv_per_unit": KERNELS - {"orp_bands"} | {"model"},
+    "eeg.uv_per_unit": KERNELS - {"orp_bands"} | {"model", "quality"},
     "artifacts": {"artifacts", "model"},
     "orp": {"model"},
     "orp.enabled": {"orp_bands"},
@@ -46,6 +46,7 @@ REDONE = {
     "delta": {"delta"},
     "band_power": {"band_power"},
     "sleep": set(),
+    "quality": {"quality"},
     "filters": set(),
 }
 # Another value for each setting that is not a number, a flag or a band.
