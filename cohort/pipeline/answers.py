@@ -126,7 +126,7 @@ def _check_layout(
             "points from 0, or the coding in the profile's [items]."
         )
         findings.append(Finding("warning", "questionnaire_coding_doubtful", message))
-        for item in shifted:
+        for item in items:
             items[item] = _Answers([None] * len(items[item].points))
 
 
@@ -137,13 +137,13 @@ def _counted_from_one(items: dict[str, _Answers]) -> list[str]:
         for item, answers in items.items()
         if ITEM_POINTS[item] == tuple(range(len(ITEM_POINTS[item]))) and 0 not in answers.points
     ]
-    is_over = any(
+    n_over = sum(
         answer_key(text) == str(len(ITEM_POINTS[item]))
         for item in suspects
         for _, text in items[item].invalid.values()
     )
-    # One item may be coded from 0 when the rest are not, as MESA's fifth WHIIRS item is.
-    return suspects if is_over and len(suspects) >= max(len(items) - 1, 2) else []
+    # One such answer is a slip. One item may start at 0 alone, as MESA's fifth of WHIIRS does.
+    return suspects if n_over > 1 and len(suspects) >= max(len(items) - 1, 2) else []
 
 
 def _usable_totals(
