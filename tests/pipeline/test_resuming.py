@@ -46,6 +46,13 @@ REDONE = {
     "delta": {"delta"},
     "band_power": {"band_power"},
     "sleep": set(),
+    "events": set(),
+    "oximetry": {"oximetry"},
+    "oximetry.min_valid_share": set(),
+    "oximetry.min_drop_percent": set(),
+    "oximetry.baseline_s": set(),
+    "questionnaires": set(),
+    "summaries": set(),
     "quality": {"quality"},
     "filters": set(),
 }
@@ -66,6 +73,12 @@ OTHER_VALUES = {
     "eeg.uv_per_unit": 2,
     "sleep.onset": "three_epochs",
     "sleep.period_end": "final_awakening",
+    "events.scored": ["arousal"],
+    "events.position_codes": {"0": "supine"},
+    "summaries.variables": ["slptime"],
+    "summaries.continuous": ["slptime"],
+    "summaries.categorical": ["site"],
+    "summaries.reason_column": "reason",
     "filters.include": "slptime > 100",
 }
 
@@ -102,7 +115,9 @@ def one_night(tmp_path_factory):
     folder, stages = tmp_path_factory.mktemp("one"), ("W", "N2")
     channels = [eeg("C3-M2", stages), eeg("C4-M1", stages), eeg("O1-M2", stages, unit="")]
     channels.append(eeg("Cz-M1", stages, prefilter="LP:30Hz"))
-    run(write_night(folder / "source", "a", channels, stages=stages), folder / "out")
+    source = write_night(folder / "source", "a", channels, stages=stages)
+    (source / "covariates.csv").write_text("night_id,reason\na,none\n")
+    run(source, folder / "out")
     return folder
 
 
