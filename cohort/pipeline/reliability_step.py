@@ -1,0 +1,94 @@
+"""The reliability tables: counts kept from each batch, then statistics over the cohort."""
+
+from collections.abc import Collection, Iterator
+
+import polars as pl
+
+from cohort.derive.ratings import own_values
+from cohort.derive.reliability import (
+    UNITS,
+    ReliabilitySettings,
+    between_scorers,
+    modification_effects,
+)
+from cohort.derive.staging_analyses import staging_analyses
+from cohort.derive.staging_summary import staging_summary
+from cohort.errors import CohortError, did_you_mean
+from cohort.pipeline.batch import Batch
+from cohort.schema.columns import Table
+from cohort.schema.nights import VARIABLES
+from cohort.schema.reliability import (
+    MODIFICATION_EFFECTS,
+    RELIABILITY,
+    SCORER_DIFFERENCES,
+    STAGING_ANALYSES,
+    STAGING_SUMMARY,
+)
+
+_UNKNOWN = "(unknown)"
+_BY_SUBGROUP = (RELIABILITY, SCORER_DIFFERENCES, MODIFICATION_EFFECTS, STAGING_SUMMARY)
+
+
+class Reliability:
+    def __init__(self, settings: ReliabilitySettings) -> None:
+        self._by = settings.by
+        self._names = list(dict.fromkeys(settings.variables or UNITS))
+        self._analyses = [STAGING_ANALYSES.empty()]
+
+    def add(self, batch: Batch) -> None:
+        self._analyses.append(staging_analyses(batch.stages, batch.epochs))
+
+    def tables(
+        self, variables: pl.DataFrame, dataset: pl.DataFrame
+    ) -> list[tuple[Table, pl.DataFrame]]:
+        values = own_values(variables, self._names)
+        # Where all sleep is written as N2, the stages say nothing of how a scorer stages.
+        analyses = pl.concat(self._analyses, how="diagonal").join(
+            dataset.filter(pl.col("slewake") == 1), on="night_id", how="anti", maintain_order="left"
+        )
+        results = [
+            [
+                frame.with_columns(subgroup=pl.lit(subgroup, pl.String))
+                for frame in self._statistics(values, analyses, nights)
+            ]
+            for subgroup, nights in self._subgroups(dataset)
+        ]
+        return [
+            (STAGING_ANALYSES, analyses),
+            *zip(_BY_SUBGROUP, map(pl.concat, zip(*results, strict=True)), strict=True),
+        ]
+
+    def _statistics(
+        self, values: pl.DataFrame, analyses: pl.DataFrame, nights: pl.DataFrame
+    ) -> tuple[pl.DataFrame, ...]:
+        own = values.join(nights, on="night_id", how="semi")
+        return (
+            *between_scorers(own, self._names),
+            modification_effects(own, self._names),
+            staging_summary(analyses, nights),
+        )
+
+    def _subgroups(self, dataset: pl.DataFrame) -> Iterator[tuple[str | None, pl.DataFrame]]:
+        """A group of one night has no statistic, and a column like BMI would make thousands."""
+        nights = dataset.select("night_id", "ai_all")
+        yield None, nights
+        if self._by is not None:
+            labels = dataset.get_column(self._by).cast(pl.String).fill_null(_UNKNOWN)
+            for (label,), own in nights.with_columns(label=labels).group_by("label"):
+                if len(own) >= 2:
+                    yield label, own
+
+
+def check_reliability(settings: ReliabilitySettings, dataset_columns: Collection[str]) -> None:
+    if settings.by is not None and settings.by not in dataset_columns:
+        raise CohortError(
+            f"reliability.by names '{settings.by}', which is not a column of the dataset or of "
+            f"the covariates.{did_you_mean(settings.by, dataset_columns)}"
+        )
+    for name in settings.variables:
+        if name not in UNITS:
+            fault = "a number" if name in VARIABLES.schema else "a column of the table `variables`"
+            raise CohortError(
+                f"reliability.variables names '{name}', which is not {fault}."
+                f"{did_you_mean(name, UNITS)}"
+            )
