@@ -1,7 +1,8 @@
-"""The `variables` table as arrays of scorers x nights x variables, and who is compared with whom."""
+"""`variables` as arrays of scorers x nights x variables, and who is compared with whom."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -17,10 +18,12 @@ _OF_SCORED_EVENTS = {
 _OF_DESATURATIONS = {*(f"odi{drop}" for drop in DROPS_PERCENT), "avgnadir_desaturations"}
 
 
+@cache
 def is_person(scorer: str) -> bool:
     return bool(panel([scorer]))
 
 
+@cache
 def comparison_of(scorer_a: str, scorer_b: str) -> str:
     if not (is_person(scorer_a) and is_person(scorer_b)):
         return "computed"
@@ -28,7 +31,7 @@ def comparison_of(scorer_a: str, scorer_b: str) -> str:
 
 
 def own_values(variables: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
-    """Null for what a scorer of events alone has from another's stages, which would always agree."""
+    """Null for what a scorer of events alone has from another's stages, as it always agrees."""
     scorer = pl.col("scorer")
     staged = pl.col("stages_from").is_null() | (pl.col("stages_from") == scorer)
 

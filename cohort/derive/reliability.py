@@ -1,7 +1,7 @@
 """Variables compared between scorers, between passes, and before and after the modification."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, compress
 from typing import Annotated
 
 import numpy as np
@@ -109,7 +109,7 @@ def _pairs(
 def _with_values(pair: Values, names: Sequence[str]) -> tuple[Values, list[str]]:
     """Without the variables that the two never both have, which are often most."""
     present = (~np.isnan(pair)).all(axis=0).any(axis=0)
-    return pair.compress(present, axis=2), [names[each] for each in np.flatnonzero(present)]
+    return pair.compress(present, axis=2), list(compress(names, present))
 
 
 def _iccs(ratings: Values, names: Sequence[str], **keys: str) -> list[pl.DataFrame]:

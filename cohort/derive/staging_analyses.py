@@ -1,5 +1,6 @@
 """The rows of `staging_analyses`: each night's hypnograms compared, after Younes and Hanly."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations
@@ -60,9 +61,11 @@ def staging_analyses(stages: pl.DataFrame, epochs: pl.DataFrame) -> pl.DataFrame
         "night_id", "epoch", *_MARKER_COLUMNS.values()
     )
     markers = clean.partition_by("night_id", as_dict=True)
-    counted = list(_steps(stages))
-    for night_id, night in _nights(stages):
+    taken = _steps_taken(stages)
+    counted: list[tuple[str, _Counts]] = []
+    for night_id, night in _nights(stages).items():
         analyses = (
+            *_steps(night, {scorer: taken[night_id, scorer] for scorer in night.modified}),
             *_disagreements(night),
             *_fates(night),
             *_unanimity(night),
@@ -72,41 +75,45 @@ def staging_analyses(stages: pl.DataFrame, epochs: pl.DataFrame) -> pl.DataFrame
     return _with_values(_rows(counted))
 
 
-def _nights(stages: pl.DataFrame) -> Iterator[tuple[str, _Night]]:
+def _nights(stages: pl.DataFrame) -> dict[str, _Night]:
     codes = pl.col("stage", "stage_modified").cast(pl.Enum(STAGE_NAMES)).to_physical()
-    coded = stages.select("night_id", "scorer", "epoch", codes.cast(pl.Int8).fill_null(UNSCORED))
-    for (night_id,), rows in coded.group_by("night_id", maintain_order=True):
-        night, n_epochs = _Night({}, {}), rows["epoch"].to_numpy().max() + 1
-        for (scorer,), own in sorted(rows.partition_by("scorer", as_dict=True).items()):
-            for hypnograms, column in (
-                (night.original, "stage"),
-                (night.modified, "stage_modified"),
-            ):
-                hypnogram = np.full(n_epochs, UNSCORED, np.int8)
-                hypnogram[own["epoch"].to_numpy()] = own[column].to_numpy()
-                if (hypnogram != UNSCORED).any():
-                    hypnograms[scorer] = hypnogram
-        yield night_id, night
-
-
-def _steps(stages: pl.DataFrame) -> Iterator[tuple[str, _Counts]]:
-    """A consensus is left out, as its changes are those of the people in it."""
-    steps = pl.col("modified_by")
-    counts = (
-        stages.filter(
-            pl.col("stage_modified").is_not_null(),
-            ~pl.col("scorer").is_in([CONSENSUS, CONSENSUS_WEIGHTED]),
-        )
+    lists = (
+        stages.select("night_id", "scorer", "epoch", codes.cast(pl.Int8).fill_null(UNSCORED))
         .group_by("night_id", "scorer")
-        .agg(
-            pl.len(),
-            *(steps.str.contains(name, literal=True).sum().alias(name) for name in STEP_NAMES),
-            any=(pl.col("stage") != pl.col("stage_modified")).sum(),
-        )
+        .agg(pl.all())
+        .sort("night_id", "scorer")
+        .with_columns(n_epochs=pl.col("epoch").list.max().max().over("night_id") + 1)
     )
-    for night_id, scorer, n_epochs, *changed in counts.iter_rows():
-        by_step = dict(zip((*STEP_NAMES, "any"), changed, strict=True))
-        yield night_id, _Counts("step", by_step, n_epochs, scorer_a=scorer)
+    nights: dict[str, _Night] = {}
+    keys = lists.select("night_id", "scorer", "n_epochs").iter_rows()
+    for (night_id, scorer, n_epochs), epochs, *scorings in zip(
+        keys, lists["epoch"], lists["stage"], lists["stage_modified"], strict=True
+    ):
+        night = nights.setdefault(night_id, _Night({}, {}))
+        for hypnograms, scored in zip(night.scorings.values(), scorings, strict=True):
+            hypnogram = np.full(n_epochs, UNSCORED, np.int8)
+            hypnogram[epochs.to_numpy()] = scored.to_numpy()
+            if (hypnogram != UNSCORED).any():
+                hypnograms[scorer] = hypnogram
+    return nights
+
+
+def _steps_taken(stages: pl.DataFrame) -> dict[tuple[str, str], Counter[str]]:
+    """By night and scorer, the epochs that each step changed."""
+    taken: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    counts = stages.drop_nulls("modified_by").group_by("night_id", "scorer", "modified_by").len()
+    for night_id, scorer, steps, n_epochs in counts.iter_rows():
+        taken[night_id, scorer].update(dict.fromkeys((*steps.split("+"), "any"), n_epochs))
+    return taken
+
+
+def _steps(night: _Night, taken: Mapping[str, Counter[str]]) -> Iterator[_Counts]:
+    """A consensus is left out, as its changes are those of the people in it."""
+    for scorer, modified in night.modified.items():
+        if scorer not in (CONSENSUS, CONSENSUS_WEIGHTED):
+            counts = {step: taken[scorer][step] for step in (*STEP_NAMES, "any")}
+            n_epochs = int(np.count_nonzero(modified != UNSCORED))
+            yield _Counts("step", counts, n_epochs, scorer_a=scorer)
 
 
 def _disagreements(night: _Night) -> Iterator[_Counts]:

@@ -1,6 +1,7 @@
 """The reliability tables: counts kept from each batch, then statistics over the cohort."""
 
 from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -14,7 +15,6 @@ from cohort.derive.reliability import (
 from cohort.derive.staging_analyses import staging_analyses
 from cohort.derive.staging_summary import staging_summary
 from cohort.errors import CohortError, did_you_mean
-from cohort.pipeline.batch import Batch
 from cohort.schema.columns import Table
 from cohort.schema.nights import VARIABLES
 from cohort.schema.reliability import (
@@ -24,6 +24,10 @@ from cohort.schema.reliability import (
     STAGING_ANALYSES,
     STAGING_SUMMARY,
 )
+
+if TYPE_CHECKING:
+    # The plan calls `check_reliability`, and a batch imports the plan.
+    from cohort.pipeline.batch import Batch
 
 _UNKNOWN = "(unknown)"
 _BY_SUBGROUP = (RELIABILITY, SCORER_DIFFERENCES, MODIFICATION_EFFECTS, STAGING_SUMMARY)
@@ -35,7 +39,7 @@ class Reliability:
         self._names = list(dict.fromkeys(settings.variables or UNITS))
         self._analyses = [STAGING_ANALYSES.empty()]
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: "Batch") -> None:
         self._analyses.append(staging_analyses(batch.stages, batch.epochs))
 
     def tables(

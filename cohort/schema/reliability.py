@@ -10,7 +10,7 @@ _SUBGROUP = text(
     "The nights' value of `reliability.by`, or `(unknown)` if they have none. Null for all nights.",
 )
 _REASON = text("reason", "Why a statistic of this row is null.")
-_PAIR_KINDS = "`between` two people; `within` one person, of two passes; `computed`, if either is not a person"
+_PAIR_KINDS = "`between` two people; `within` one person's passes; `computed` if not both people"
 
 
 def _paired(a: str, b: str, of_a: str, of_b: str) -> tuple[Column, ...]:

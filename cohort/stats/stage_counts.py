@@ -3,6 +3,8 @@
 A hypnogram is an array of stage codes, and several are scorings x epochs.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -34,7 +36,7 @@ _ERRORS = {
 FATES = ("unchanged", "other_scorer", "other_scoring", "error", *_ERRORS)
 
 
-def _cells(kinds: dict[str, tuple[tuple[int, ...], tuple[int, ...]]]) -> NDArray[np.int64]:
+def _cells(kinds: Mapping[str, tuple[tuple[int, ...], tuple[int, ...]]]) -> NDArray[np.int64]:
     """Kinds x stage x stage: 1 in the cells of a table of counts that each kind adds up."""
     cells = np.zeros((len(kinds), _N_STAGES, _N_STAGES), np.int64)
     for own, (rows, columns) in zip(cells, kinds.values(), strict=True):
@@ -42,13 +44,13 @@ def _cells(kinds: dict[str, tuple[tuple[int, ...], tuple[int, ...]]]) -> NDArray
     return cells
 
 
-_DISAGREEMENT_CELLS = _cells(_DISAGREEMENTS) + _cells(_DISAGREEMENTS).transpose(0, 2, 1)
+_DISAGREEMENT_CELLS = np.add(_cells(_DISAGREEMENTS), _cells(_DISAGREEMENTS).transpose(0, 2, 1))
 _ERROR_CELLS = _cells(_ERRORS)
 
 
 def _add_up(cells: NDArray[np.int64], first: Stages, second: Stages) -> list[int]:
     table = np.bincount(first * _N_STAGES + second, minlength=_N_STAGES**2)
-    return (cells.reshape(len(cells), -1) @ table).tolist()
+    return cells.reshape(len(cells), -1).dot(table).tolist()
 
 
 def disagreements(first: Stages, second: Stages) -> tuple[dict[str, int], int]:
