@@ -6,17 +6,16 @@ from functools import cached_property
 import polars as pl
 
 from cohort import schema
-from cohort.derive import architecture, eeg_epochs, eeg_summaries, orp_summaries
+from cohort.derive import architecture, eeg_epochs, eeg_summaries, modified, orp_summaries
 from cohort.derive.eeg_epochs import CHANNEL_EPOCH
 from cohort.derive.keys import join_hypnograms
+from cohort.derive.scorers import AUTO
 from cohort.pipeline.measures import ARTIFACTS, KERNELS
 from cohort.pipeline.orp_fit import orp_series
 from cohort.pipeline.results import Night, gather
 from cohort.pipeline.settings import Settings
 from cohort.schema.signals import EVENT_LINKS
 from cohort.store.orp_model import OrpModel
-
-AUTO = "auto"
 
 _NO_EVENTS = schema.EVENTS.empty().drop(column.name for column in EVENT_LINKS)
 _FLAGS = (*CHANNEL_EPOCH, "missing", "flat", "clipped", "outlier")
@@ -51,12 +50,32 @@ class Batch:
 
     @cached_property
     def stages(self) -> pl.DataFrame:
-        return gather(self.nights, "scorings", "stages", schema.STAGES.empty())
+        empty = schema.STAGES.empty().drop("stage_modified", "modified_by")
+        options, use_orp = self.settings.modification, self._orp is not None and self._orp.good
+        modifiable = [
+            each.night_id for each in self.nights if options.enabled and not each.sleep_wake_only
+        ]
+        features = modified.epoch_features(
+            self.epochs.filter(pl.col("night_id").is_in(modifiable)),
+            self.primary_epochs,
+            self.detected_events,
+            use_orp=use_orp,
+        )
+        arousals = self.scored_events.filter(pl.col("type") == "arousal")
+        stages = gather(self.nights, "scorings", "stages", empty)
+        return modified.with_modified(stages, features, arousals, self.settings.orp.cutoff, options)
 
     @cached_property
     def hypnograms(self) -> pl.DataFrame:
-        return self.stages.select(
-            "night_id", "scorer", "epoch", "stage", scoring=pl.lit("original")
+        keys = ("night_id", "scorer", "epoch")
+        was_modified = pl.col("stage_modified").is_not_null().any().over("night_id")
+        return pl.concat(
+            [
+                self.stages.select(*keys, "stage", scoring=pl.lit("original")),
+                self.stages.filter(was_modified).select(
+                    *keys, stage="stage_modified", scoring=pl.lit("modified")
+                ),
+            ]
         )
 
     @cached_property

@@ -12,7 +12,7 @@ from cohort.formats.recording import Recording
 from cohort.pipeline.covariates import join_covariates
 from cohort.pipeline.discover import NightFiles, discover
 from cohort.pipeline.eeg_leads import find_eeg_leads
-from cohort.pipeline.plan import check_settings, covariate_files, sort_covariates
+from cohort.pipeline.plan import check_settings, covariate_files, similar_scorers, sort_covariates
 from cohort.pipeline.settings import Settings
 from cohort.profiles.montage import EEG_ROLES, Montage, assign_roles
 from cohort.profiles.profile import Profile
@@ -93,7 +93,13 @@ def check_source(source: Path, settings: Settings, covariate_paths: Sequence[Pat
         n_recordings=sum(night.recording is not None for night in nights),
         nights_by_scorer=dict(Counter(scorer for night in nights for scorer in night.scorings)),
         covariate_files=[str(file.path) for file in files],
-        findings=[*layout.findings, *covariates.findings, *codes.findings, *people.findings],
+        findings=[
+            *layout.findings,
+            *similar_scorers(nights),
+            *covariates.findings,
+            *codes.findings,
+            *people.findings,
+        ],
     )
     groups: dict[tuple[object, ...], MontageGroup] = {}
     for night in nights:

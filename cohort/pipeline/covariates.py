@@ -225,7 +225,8 @@ def _repeated(sheet: _Sheet, rows: list[int], night: NightFiles) -> Finding:
     start = f"{sheet.path} has {len(rows)} rows for this night"
     if not _differ(sheet, rows):
         return Finding("info", "covariates_duplicate", f"{start}, all alike.", night.night_id)
-    message = f"{start}, which differ, so none is used. Keep one, or add a night_id column."
+    remedy = "Keep one." if sheet.by_night else "Keep one, or add a night_id column."
+    message = f"{start}, which differ, so none is used. {remedy}"
     return Finding("warning", "covariates_duplicate", message, night.night_id)
 
 

@@ -12,9 +12,10 @@ from cohort.derive.cautions import event_findings
 from cohort.derive.intervals import to_ms
 from cohort.derive.keys import HYPNOGRAM, epoch_at, join_hypnograms
 from cohort.derive.saturation import SIGNAL
+from cohort.derive.scorers import AUTO
 from cohort.findings import Finding
 from cohort.kernels import oximetry
-from cohort.pipeline.batch import AUTO, Batch
+from cohort.pipeline.batch import Batch
 from cohort.pipeline.event_sources import INDEX_KINDS, Habits, event_sources
 from cohort.pipeline.night_seconds import Positions, read_positions, read_spo2
 from cohort.schema.indices import RESPIRATORY, SOURCES

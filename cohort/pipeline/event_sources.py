@@ -6,6 +6,7 @@ from typing import Any
 
 from cohort.derive.linking import EventSettings
 from cohort.derive.saturation import SIGNAL
+from cohort.derive.scorers import COMPUTED
 from cohort.pipeline.results import Night
 
 # What `scoring_step` records of each scorer, beside the three kinds that make an index.
@@ -18,13 +19,16 @@ Habits = Mapping[str, frozenset[str]]
 def scoring_habits(nights: Iterable[Night], settings: EventSettings) -> Habits:
     """What each scorer marked on any night. A file cannot say "I looked, and found none"."""
     marked: dict[str, set[str]] = defaultdict(set)
+    primaries = set()
     for night in nights:
+        primaries.add(night.primary_scorer)
         for scorer in night.checkpoint.facts["scorers"]:
             marked[scorer["scorer"]] |= set(scorer["kinds"])
-    if settings.scored is not None:
-        marked = {
-            name: kinds - set(INDEX_KINDS) | set(settings.scored) for name, kinds in marked.items()
-        }
+    for name, kinds in marked.items():
+        # A second scorer who only ever gave stages is not meant, and nor is a consensus.
+        scores_events = kinds & set(INDEX_KINDS) or (name in primaries and name not in COMPUTED)
+        if settings.scored is not None and scores_events:
+            marked[name] = kinds - set(INDEX_KINDS) | set(settings.scored)
     return {name: frozenset(kinds) for name, kinds in marked.items()}
 
 

@@ -22,6 +22,8 @@ class NightCodes:
     # In seconds after midnight.
     clocks: pl.DataFrame
     others: pl.DataFrame
+    # The night and name of each code that was given, and is out of range.
+    refused: list[tuple[str, str]]
     findings: list[Finding]
 
 
@@ -33,12 +35,18 @@ def read_codes(covariates: pl.DataFrame, profile: Profile) -> NightCodes:
         names = (name, *profile.columns.get(name, ()))
         return coalesced(covariates, names, covariates.height).to_list()
 
-    form = [_codes(name, texts(name), night_ids, findings) for name in CODE_RANGES]
+    form, refused = [], []
+    for name in CODE_RANGES:
+        given = pl.Series(texts(name), dtype=pl.String)
+        form.append(_codes(name, given.to_list(), night_ids, findings))
+        invalid = night_ids.filter(given.is_not_null() & form[-1].is_null())
+        refused += [(night_id, name) for night_id in invalid]
     clocks = [_clocks(name, texts(name), night_ids, findings) for name in CLOCK_TIMES]
     return NightCodes(
         pl.DataFrame([night_ids, pl.Series("site", texts("site"), pl.String), *form]),
         pl.DataFrame([night_ids, *clocks]),
         _pass_through(covariates, findings),
+        refused,
         findings,
     )
 

@@ -54,7 +54,7 @@ def read_pieces(night: Night) -> list[Pieces]:
 def can_teach(night: Night) -> bool:
     """A night coded `slewake` has an EEG too poor to stage, and so too poor to learn from."""
     has_bands = night.checkpoint.has_table(ORP_BANDS.name, "pieces")
-    return has_bands and night.primary_scorer is not None and not night.sleep_wake_only
+    return has_bands and night.best_scorer is not None and not night.sleep_wake_only
 
 
 def fit_model(
@@ -134,9 +134,9 @@ def _table(ranks: Ranks, pattern_counts: np.ndarray, settings: OrpSettings) -> T
 
 
 def _labels(night: Night) -> pl.Series:
-    """The primary scorer's stage of each epoch of the recording."""
+    """The stage of each epoch of the recording."""
     stages = night.checkpoint.read_table("scorings", "stages")
-    own = stages.filter(pl.col("scorer") == night.primary_scorer)["stage"].head(night.n_epochs)
+    own = stages.filter(pl.col("scorer") == night.best_scorer)["stage"].head(night.n_epochs)
     return own.extend_constant(None, night.n_epochs - own.len())
 
 
@@ -154,7 +154,7 @@ def _examples(night: Night, settings: OrpSettings) -> Iterator[tuple[np.ndarray,
 
 def _touches_arousal(night: Night, n_pieces: int) -> np.ndarray:
     arousals = night.checkpoint.read_table("scorings", "events").filter(
-        pl.col("source") == night.primary_scorer, pl.col("type") == "arousal"
+        pl.col("source").eq_missing(night.primary_scorer), pl.col("type") == "arousal"
     )
     onset_s = arousals["onset_s"].to_numpy()
     end_s = onset_s + arousals["duration_s"].fill_null(0).to_numpy()

@@ -108,4 +108,5 @@ def _about_accuracy(plan: Plan, model: OrpModel) -> Finding:
         return Finding("info", "orp_table_good", figures)
     reasons = "; ".join(result.shortfalls(plan.settings.orp)) or "by the limits of its own run"
     message = f"{figures} It is poor: {reasons}. Do not read its ORP against published cut-offs."
+    message += " The Younes modification skips its first step."
     return Finding("warning", "orp_table_poor", message)

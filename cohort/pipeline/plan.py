@@ -6,15 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from cohort.derive.dataset import assemble_dataset
+from cohort.derive.scorers import CONSENSUS, CONSENSUS_WEIGHTED, MANUAL, panel
 from cohort.derive.summaries import check_names
 from cohort.errors import CohortError, did_you_mean
 from cohort.findings import Finding
+from cohort.kernels.consensus import FEWEST_PEOPLE
 from cohort.pipeline.covariates import Covariates, join_covariates
 from cohort.pipeline.discover import CovariateFile, Layout, NightFiles, discover, file_stem
 from cohort.pipeline.night import NightTask
 from cohort.pipeline.night_codes import NightCodes, read_codes
 from cohort.pipeline.people import People, read_people
-from cohort.pipeline.scoring_step import MANUAL
+from cohort.pipeline.reliability_step import check_reliability
 from cohort.pipeline.settings import Settings
 from cohort.pipeline.stamps import code_stamp, content_stamp, recording_stamp, stamp
 from cohort.profiles.profile import Profile
@@ -32,6 +34,9 @@ _COHORT_SETTINGS: dict[str, Any] = {
     "events": True,
     "questionnaires": True,
     "summaries": True,
+    "modification": True,
+    "agreement": True,
+    "reliability": True,
     "oximetry": {"min_valid_share", "min_drop_percent", "baseline_s"},
     "scoring": {"primary"},
     "orp": set(type(Settings().orp).model_fields) - {"enabled", "remove_r_waves"},
@@ -90,7 +95,13 @@ def make_plan(
         people=people,
         saved_orp=load_model(orp_path) if orp_path else None,
         synthetic=layout.synthetic or bool(retained and previous.get("synthetic")),
-        findings=[*layout.findings, *covariates.findings, *codes.findings, *people.findings],
+        findings=[
+            *layout.findings,
+            *similar_scorers(nights),
+            *covariates.findings,
+            *codes.findings,
+            *people.findings,
+        ],
         inputs_stamp=stamp(
             [(file, content_stamp(file.path)) for file in files],
             orp_path and content_stamp(orp_path),
@@ -127,10 +138,10 @@ def stored_nights(output: Output) -> dict[str, NightFiles]:
 
 def check_settings(settings: Settings, nights: list[NightFiles], codes: NightCodes) -> None:
     """Refuse what does not fit this cohort, before any compute is spent."""
-    scorers, primary = (
-        sorted({MANUAL}.union(*(n.scorings for n in nights))),
-        settings.scoring.primary,
-    )
+    primary = settings.scoring.primary
+    scorers = sorted({MANUAL}.union(*(night.scorings for night in nights)))
+    if len(panel(scorers)) >= FEWEST_PEOPLE:
+        scorers += [CONSENSUS, CONSENSUS_WEIGHTED]
     # The scorers of a night that has left the source are known only to its checkpoint.
     all_in_source = all(night.recording or night.scorings for night in nights)
     if primary is not None and primary not in scorers and all_in_source:
@@ -143,7 +154,21 @@ def check_settings(settings: Settings, nights: list[NightFiles], codes: NightCod
     dataset = assemble_dataset(
         rows, VARIABLES.empty(), codes.form, codes.others, None, settings.filters
     )
+    check_reliability(settings.reliability, dataset.columns)
     check_names(settings.summaries, dataset.schema, codes.others.drop("night_id").columns)
+
+
+def similar_scorers(nights: list[NightFiles]) -> list[Finding]:
+    """Names that differ only in case are two scorers, and more often one person's slip."""
+    spellings: dict[str, list[str]] = {}
+    for scorer in sorted({scorer for night in nights for scorer in night.scorings}):
+        spellings.setdefault(scorer.casefold(), []).append(scorer)
+    remedy = "count as different people. If they are one, rename the files."
+    return [
+        Finding("warning", "scorers_differ_in_case", f"The scorers {' and '.join(names)} {remedy}")
+        for names in spellings.values()
+        if len(names) > 1
+    ]
 
 
 def _retained_nights(

@@ -1,7 +1,7 @@
 """The cohort steps: from the nights' checkpoints to the published tables."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 
 import polars as pl
 
@@ -12,6 +12,7 @@ from cohort.derive.dataset import assemble_dataset
 from cohort.derive.filters import blank_sleep_wake_only
 from cohort.derive.keys import HYPNOGRAM
 from cohort.findings import Finding
+from cohort.pipeline.agreement_step import Agreement
 from cohort.pipeline.batch import Batch
 from cohort.pipeline.cohort_tables import cohort_tables
 from cohort.pipeline.event_batch import EventBatch
@@ -20,91 +21,105 @@ from cohort.pipeline.orp_step import orp_findings, orp_model
 from cohort.pipeline.plan import Plan
 from cohort.pipeline.progress import Counter, OnProgress
 from cohort.pipeline.quality_batch import QualityBatch
+from cohort.pipeline.reliability_step import Reliability
 from cohort.pipeline.results import Night, night_rows
+from cohort.store.orp_model import OrpModel
 from cohort.store.tables import TableWriter, writing_tables
 
 _NIGHTS_PER_BATCH = 32
-
-
-@dataclass
-class _Kept:
-    """What outlives a batch: a few rows a night."""
-
-    findings: list[Finding]
-    variables: list[pl.DataFrame] = field(default_factory=list)
-    codes: list[pl.DataFrame] = field(default_factory=list)
-    polarity: list[pl.DataFrame] = field(default_factory=list)
 
 
 def publish(
     plan: Plan, nights: Sequence[Night], failures: Sequence[Finding], on_progress: OnProgress
 ) -> None:
     orp = orp_model(plan, nights, on_progress)
-    kept = _Kept([*plan.findings, *failures, *orp_findings(plan, nights, orp)])
-    kept.findings += [finding for night in nights for finding in night.findings]
     counter = Counter("Tables", len(nights), on_progress)
-    habits = scoring_habits(nights, plan.settings.events)
-    position_codes = plan.settings.events.position_codes or plan.profile.position_codes
     with writing_tables(plan.output.tables) as writer:
+        publisher = _Publisher(plan, nights, orp, writer)
         # With no night at all, one empty batch still gives each table its columns.
         for first in range(0, max(len(nights), 1), _NIGHTS_PER_BATCH):
             batch = Batch(nights[first : first + _NIGHTS_PER_BATCH], plan.settings, orp)
-            _write_batch(batch, EventBatch(batch, habits, position_codes), writer, kept)
+            publisher.add(batch)
             counter.advance(len(batch.nights))
+        publisher.finish(failures)
 
-        night_table = pl.DataFrame(night_rows(plan, nights), schema.NIGHTS.schema)
-        variables = blank_sleep_wake_only(pl.concat(kept.variables), plan.codes.form)
+
+class _Publisher:
+    """Writes the long tables batch by batch, and keeps a few rows a night for the others."""
+
+    def __init__(
+        self, plan: Plan, nights: Sequence[Night], orp: OrpModel | None, writer: TableWriter
+    ) -> None:
+        self._plan, self._nights, self._orp, self._writer = plan, nights, orp, writer
+        settings = plan.settings
+        self._habits = scoring_habits(nights, settings.events)
+        self._position_codes = settings.events.position_codes or plan.profile.position_codes
+        self._agreement = Agreement(settings.agreement)
+        self._reliability = Reliability(settings.reliability)
+        self._findings = [finding for night in nights for finding in night.findings]
+        self._variables: list[pl.DataFrame] = []
+        self._codes: list[pl.DataFrame] = []
+        self._polarity: list[pl.DataFrame] = []
+
+    def add(self, batch: Batch) -> None:
+        linked, quality = EventBatch(batch, self._habits, self._position_codes), QualityBatch(batch)
+        channels = batch.channels.join(
+            batch.polarity, on=("night_id", "channel"), how="left", maintain_order="left"
+        )
+        scored = channels.with_columns(polarity_score=POLARITY_SCORE).drop("upright", "flipped")
+        for table, frame in (
+            (schema.CHANNELS, scored),
+            (schema.CHANNEL_EPOCHS, batch.channel_epochs.drop("n_kcomplexes_flipped")),
+            (schema.EPOCHS, batch.epochs),
+            (schema.ORP_SERIES, batch.orp_series),
+            (schema.STAGES, batch.stages),
+            (schema.EVENTS, linked.events),
+            (schema.SIGNAL_FAULTS, quality.stretches),
+        ):
+            self._writer.append(table, frame)
+
+        variables = batch.variables.join(linked.variables, on=HYPNOGRAM, how="full", coalesce=True)
+        self._variables.append(schema.VARIABLES.conform(variables))
+        self._codes.append(quality.codes)
+        counted = channels.drop_nulls("upright")
+        self._polarity.append(counted.select("channel", "role", "inverted", "upright", "flipped"))
+        self._findings += linked.findings
+        self._findings += bed_findings(batch.hypnograms, batch.bed, batch.variables, batch.facts)
+        self._agreement.add(batch, linked)
+        self._reliability.add(batch)
+
+    def finish(self, failures: Sequence[Finding]) -> None:
+        plan = self._plan
+        nights = pl.DataFrame(night_rows(plan, self._nights), schema.NIGHTS.schema)
+        variables = blank_sleep_wake_only(pl.concat(self._variables), plan.codes.form)
         dataset = assemble_dataset(
-            night_table,
+            nights,
             variables,
             plan.codes.form,
             plan.codes.others,
-            orp.good if orp else None,
+            self._orp.good if self._orp else None,
             plan.settings.filters,
-            pl.concat(kept.codes),
-            _refused_codes(plan),
+            pl.concat(self._codes),
+            plan.codes.refused,
         )
-        kept.findings += polarity_findings(pl.concat(kept.polarity))
-        summaries, findings = cohort_tables(plan, dataset)
-        kept.findings += findings
-        for table, frame in summaries:
-            writer.append(table, frame)
-        writer.append(schema.NIGHTS, night_table)
-        writer.append(schema.VARIABLES, variables.drop_nulls("scorer"))
-        writer.append(schema.DATASET, dataset)
-        writer.append(schema.ATTRITION, attrition(dataset, plan.settings.filters))
-        writer.append(
-            schema.FINDINGS, pl.DataFrame(map(asdict, kept.findings), schema.FINDINGS.schema)
-        )
-
-
-def _refused_codes(plan: Plan) -> list[tuple[str, str]]:
-    """The night and name of each invalid quality code. Its finding begins with that name."""
-    return [
-        (finding.night_id, finding.message.split()[0])
-        for finding in plan.codes.findings
-        if finding.code == "quality_code_invalid" and finding.night_id
-    ]
-
-
-def _write_batch(batch: Batch, linked: EventBatch, writer: TableWriter, kept: _Kept) -> None:
-    channels = batch.channels.join(
-        batch.polarity, on=("night_id", "channel"), how="left", maintain_order="left"
-    )
-    scored = channels.with_columns(polarity_score=POLARITY_SCORE).drop("upright", "flipped")
-    writer.append(schema.CHANNELS, scored)
-    writer.append(schema.CHANNEL_EPOCHS, batch.channel_epochs.drop("n_kcomplexes_flipped"))
-    writer.append(schema.EPOCHS, batch.epochs)
-    writer.append(schema.ORP_SERIES, batch.orp_series)
-    writer.append(schema.STAGES, batch.stages)
-    writer.append(schema.EVENTS, linked.events)
-    variables = batch.variables.join(linked.variables, on=HYPNOGRAM, how="full", coalesce=True)
-    kept.variables.append(schema.VARIABLES.conform(variables))
-    kept.findings += linked.findings
-    quality = QualityBatch(batch)
-    writer.append(schema.SIGNAL_FAULTS, quality.stretches)
-    kept.codes.append(quality.codes)
-    kept.polarity.append(
-        channels.drop_nulls("upright").select("channel", "role", "inverted", "upright", "flipped")
-    )
-    kept.findings += bed_findings(batch.hypnograms, batch.bed, batch.variables, batch.facts)
+        variables = variables.drop_nulls("scorer")
+        summaries, about_summaries = cohort_tables(plan, dataset)
+        findings = [
+            *plan.findings,
+            *failures,
+            *orp_findings(plan, self._nights, self._orp),
+            *self._findings,
+            *polarity_findings(pl.concat(self._polarity)),
+            *about_summaries,
+        ]
+        for table, frame in (
+            (schema.NIGHTS, nights),
+            (schema.VARIABLES, variables),
+            (schema.DATASET, dataset),
+            (schema.ATTRITION, attrition(dataset, plan.settings.filters)),
+            (schema.FINDINGS, pl.DataFrame(map(asdict, findings), schema.FINDINGS.schema)),
+            *summaries,
+            *self._agreement.tables(nights),
+            *self._reliability.tables(variables, dataset),
+        ):
+            self._writer.append(table, frame)

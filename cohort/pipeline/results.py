@@ -2,19 +2,21 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from cohort.derive.scorers import CONSENSUS, MANUAL, panel
 from cohort.findings import Finding
 from cohort.kernels.eeg import EPOCH_S
 from cohort.pipeline.discover import NightFiles
 from cohort.pipeline.eeg_leads import whole_epochs
 from cohort.pipeline.lights import Lights, find_lights
 from cohort.pipeline.night import NightTask
-from cohort.pipeline.plan import Plan
-from cohort.pipeline.scoring_step import MANUAL
 from cohort.store.checkpoints import Checkpoint
+
+if TYPE_CHECKING:
+    from cohort.pipeline.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,12 @@ class Night:
     def night_id(self) -> str:
         return self.files.night_id
 
+    @property
+    def best_scorer(self) -> str | None:
+        """Whose stages a model learns from: the consensus where there is one."""
+        scorers = [scorer["scorer"] for scorer in self.checkpoint.facts["scorers"]]
+        return CONSENSUS if CONSENSUS in scorers else self.primary_scorer
+
     def table(self, step: str, name: str) -> pl.DataFrame | None:
         return (
             self.checkpoint.read_table(step, name)
@@ -52,7 +60,7 @@ def gather(nights: Iterable[Night], step: str, name: str, empty: pl.DataFrame) -
     return pl.concat([empty, *parts], how="diagonal_relaxed", rechunk=True)
 
 
-def finished_nights(plan: Plan, checkpoints: Mapping[str, Checkpoint]) -> list[Night]:
+def finished_nights(plan: "Plan", checkpoints: Mapping[str, Checkpoint]) -> list[Night]:
     rows = zip(
         plan.tasks, plan.codes.clocks.iter_rows(named=True), plan.codes.form["slewake"], strict=True
     )
@@ -63,7 +71,7 @@ def finished_nights(plan: Plan, checkpoints: Mapping[str, Checkpoint]) -> list[N
     ]
 
 
-def night_rows(plan: Plan, nights: Iterable[Night]) -> list[dict[str, Any]]:
+def night_rows(plan: "Plan", nights: Iterable[Night]) -> list[dict[str, Any]]:
     """The rows of the table `nights`, failed ones included."""
     rows = {
         task.files.night_id: {
@@ -124,7 +132,7 @@ def _primary_scorer(staged: list[str], wanted: str | None, findings: list[Findin
         findings.append(Finding("warning", "no_hypnogram", message))
         return None
     if wanted is None:
-        return MANUAL if MANUAL in staged else min(staged)
+        return MANUAL if MANUAL in staged else panel(staged)[0]
     if wanted not in staged:
         message = (
             f"The primary scorer, '{wanted}', did not stage this night, so its sleep variables in "

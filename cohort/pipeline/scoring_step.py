@@ -3,10 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import polars as pl
 
+from cohort.derive.scorers import CONSENSUS, CONSENSUS_WEIGHTED, MANUAL, panel
 from cohort.findings import Finding
-from cohort.kernels.hypnogram import STAGE_NAMES
+from cohort.kernels.consensus import FEWEST_PEOPLE, consensus
+from cohort.kernels.hypnogram import STAGE_NAMES, resized
 from cohort.pipeline.discover import NightFiles
 from cohort.pipeline.scorings import Scoring, read_scoring
 from cohort.pipeline.settings import Settings
@@ -15,8 +18,6 @@ from cohort.schema import EVENTS
 from cohort.schema.indices import RESPIRATORY
 from cohort.store.checkpoints import Step
 from cohort.store.signals import SignalStore
-
-MANUAL = "manual"
 
 _EVENT_FIELDS = (
     "type",
@@ -58,7 +59,22 @@ def scoring_step(
         for scorer, scoring in scorings.items()
         for finding in scoring.findings
     ]
-    return Step(stamp, _tables(scorings), findings)
+    return Step(stamp, _tables(scorings | _consensus(scorings)), findings)
+
+
+def _consensus(scorings: dict[str, Scoring]) -> dict[str, Scoring]:
+    """Two more scorers, of stages alone, where enough people staged the night."""
+    staged = {name: each.stages for name, each in scorings.items() if each.stages is not None}
+    people = [staged[name] for name in panel(staged)]
+    if len(people) < FEWEST_PEOPLE:
+        return {}
+    n_epochs = max(stages.size for stages in people)
+    agreed = consensus(np.array([resized(stages, n_epochs) for stages in people]))
+    return {
+        name: Scoring(stages, [], None, None, [])
+        for name, stages in zip((CONSENSUS, CONSENSUS_WEIGHTED), agreed, strict=True)
+        if (stages >= 0).any()
+    }
 
 
 def _kinds(scoring: Scoring) -> list[str]:

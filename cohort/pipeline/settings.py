@@ -7,10 +7,12 @@ from typing import Any, Literal
 
 from pydantic import PositiveFloat, field_validator
 
+from cohort.derive.agreement import AgreementSettings
 from cohort.derive.architecture import SleepSettings
 from cohort.derive.filters import FilterSettings
 from cohort.derive.linking import EventSettings
 from cohort.derive.questionnaires import QuestionnaireSettings
+from cohort.derive.reliability import ReliabilitySettings
 from cohort.derive.summaries import SummarySettings
 from cohort.errors import CohortError
 from cohort.formats.scoring.settings import ScoringSettings
@@ -21,6 +23,7 @@ from cohort.kernels.artifacts import ArtifactSettings
 from cohort.kernels.band_power import BandPowerSettings
 from cohort.kernels.delta import DeltaSettings
 from cohort.kernels.k_complexes import KComplexSettings
+from cohort.kernels.modification import ModificationSettings
 from cohort.kernels.orp_check import OrpSettings
 from cohort.kernels.oximetry import OximetrySettings
 from cohort.kernels.signal_faults import QualitySettings
@@ -65,6 +68,9 @@ class Settings(Section):
     questionnaires: QuestionnaireSettings = QuestionnaireSettings()
     summaries: SummarySettings = SummarySettings()
     quality: QualitySettings = QualitySettings()
+    modification: ModificationSettings = ModificationSettings()
+    agreement: AgreementSettings = AgreementSettings()
+    reliability: ReliabilitySettings = ReliabilitySettings()
     filters: FilterSettings = FilterSettings()
 
 

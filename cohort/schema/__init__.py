@@ -1,9 +1,11 @@
 """Every table and column, declared once. `schemas/` and the data dictionary come from here."""
 
+from cohort.schema.agreement import AGREEMENT_TABLES
 from cohort.schema.cohort_tables import COHORT_TABLES
 from cohort.schema.nights import DATASET, FINDINGS, NIGHTS, VARIABLES
 from cohort.schema.quality import ATTRITION, SIGNAL_FAULTS
 from cohort.schema.questionnaires import QUESTIONNAIRES
+from cohort.schema.reliability import RELIABILITY_TABLES
 from cohort.schema.signals import CHANNEL_EPOCHS, CHANNELS, EPOCHS, EVENTS, ORP_SERIES, STAGES
 
 TABLES = {
@@ -23,5 +25,7 @@ TABLES = {
         ATTRITION,
         QUESTIONNAIRES,
         *COHORT_TABLES,
+        *AGREEMENT_TABLES,
+        *RELIABILITY_TABLES,
     )
 }

@@ -88,7 +88,7 @@ def number(
 NIGHT_ID = text("night_id", "The night.")
 SUBJECT_ID = text("subject_id", "The person. Several nights may share one.")
 SCORER = text("scorer", "Who scored. A cohort's own scoring is `manual`.")
-SCORING = text("scoring", "`original`: the stages as the scorer gave them.")
+SCORING = text("scoring", "`original`, or `modified` by the rules of Younes and Hanly (2016).")
 EPOCH = integer("epoch", "The 30 s epoch, from 0 at the start of the recording.")
 ONSET_S = number("onset_s", "Start, from the start of the recording.", "s")
 CHANNEL = text("channel", "The channel, as in `channels.channel`.")

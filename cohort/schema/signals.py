@@ -112,7 +112,15 @@ STAGES = Table(
         SCORER,
         EPOCH,
         text("stage", "`W`, `N1`, `N2`, `N3` or `REM`. Null if unscored."),
-        text("stage_modified", "Reserved for the stage after the Younes modification. Null."),
+        text(
+            "stage_modified",
+            "After the Younes modification. Null on a night with no usable central EEG, or coded "
+            "`slewake`.",
+        ),
+        text(
+            "modified_by",
+            "The step that changed it: `orp`, `spindle_k` or `delta`, or several joined by `+`.",
+        ),
     ),
 )
 

@@ -54,6 +54,9 @@ REDONE = {
     "questionnaires": set(),
     "summaries": set(),
     "quality": {"quality"},
+    "modification": set(),
+    "agreement": set(),
+    "reliability": set(),
     "filters": set(),
 }
 # Another value for each setting that is not a number, a flag or a band.
@@ -79,6 +82,8 @@ OTHER_VALUES = {
     "summaries.continuous": ["slptime"],
     "summaries.categorical": ["site"],
     "summaries.reason_column": "reason",
+    "reliability.by": "site",
+    "reliability.variables": ["slptime"],
     "filters.include": "slptime > 100",
 }
 

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from cohort.pipeline.discover.layout import MANUAL, CovariateFile
+from cohort.derive.scorers import MANUAL
+from cohort.pipeline.discover.layout import CovariateFile
 from cohort.pipeline.discover.ledger import UNUSED, Draft, Ledger, Reason
 from cohort.pipeline.discover.plain import (
     COVARIATES_NAME,

@@ -6,8 +6,6 @@ from pathlib import Path
 from cohort.findings import Finding
 from cohort.profiles.profile import Profile
 
-MANUAL = "manual"
-
 
 @dataclass(frozen=True)
 class NightFiles:

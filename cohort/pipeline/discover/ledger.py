@@ -7,8 +7,9 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from cohort.derive.scorers import MANUAL
 from cohort.findings import Finding, Severity
-from cohort.pipeline.discover.layout import MANUAL, CovariateFile, NightFiles
+from cohort.pipeline.discover.layout import CovariateFile, NightFiles
 
 _OUR_SCORERS = re.compile(r"(?:auto|consensus|consensus_weighted)(?:@\d+)?", re.IGNORECASE)
 _EXAMPLES = 5

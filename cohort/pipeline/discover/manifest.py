@@ -6,12 +6,13 @@ from collections.abc import Collection
 from pathlib import Path
 from unicodedata import normalize
 
+from cohort.derive.scorers import MANUAL
 from cohort.errors import CohortError, InputError
 from cohort.formats.scoring import looks_like_scoring
 from cohort.formats.tables import TableSettings, has_columns, read_table
 from cohort.formats.values import is_missing
 from cohort.pipeline.discover.download import identify
-from cohort.pipeline.discover.layout import MANUAL, CovariateFile
+from cohort.pipeline.discover.layout import CovariateFile
 from cohort.pipeline.discover.ledger import Draft, Ledger, is_our_scorer
 from cohort.pipeline.discover.plain import is_edf, is_recording, stem_of
 from cohort.profiles.profile import Profile

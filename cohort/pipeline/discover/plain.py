@@ -7,11 +7,12 @@ import zlib
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
+from cohort.derive.scorers import MANUAL
 from cohort.errors import InputError
 from cohort.findings import Finding
 from cohort.formats.edf import read_recording
 from cohort.formats.scoring import looks_like_scoring
-from cohort.pipeline.discover.layout import MANUAL, CovariateFile
+from cohort.pipeline.discover.layout import CovariateFile
 from cohort.pipeline.discover.ledger import UNUSED, Ledger, Reason, readable, some_of
 
 SCORINGS_FOLDER = "scorings"
