@@ -102,7 +102,7 @@ class Tally:
             yield key, [night_ids[index] for index in compared], counts[compared]
 
     def _compared(self, counts: np.ndarray) -> np.ndarray:
-        return counts.reshape(len(counts), -1).any(axis=1) | self._empty_nights_count
+        return (counts.reshape(len(counts), -1).sum(axis=1) > 0) | self._empty_nights_count
 
 
 def _by_subject(subject_ids: list[str], counts: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from cohort.derive.intervals import to_ms
 from cohort.derive.scorers import AUTO
 from cohort.schema.indices import RESPIRATORY
 from cohort.stats.event_matching import NO_SPANS
+from cohort.stats.respiratory_kappa import classes_by_second
 
 # The EEG events that we detect, and the column that is null where we could not.
 EEG_COUNTS = {"spindle": "n_spindles", "k_complex": "n_kcomplexes"}
@@ -28,10 +29,18 @@ class Marks:
     kinds: set[str] = field(default_factory=set)
     # By type, then by channel. A mark with no length lasts 1 ms.
     spans_ms: dict[str, dict[str | None, np.ndarray]] = field(default_factory=dict)
+    _breathing: np.ndarray | None = None
 
     def of(self, *types: str) -> np.ndarray:
         parts = [spans for name in types for spans in self.spans_ms.get(name, {}).values()]
-        return np.concatenate([NO_SPANS, *parts])
+        return parts[0] if len(parts) == 1 else np.concatenate([NO_SPANS, *parts])
+
+    def breathing(self, n_seconds: int) -> np.ndarray:
+        """The class of each second, kept for the scorer's next pair."""
+        if self._breathing is None or len(self._breathing) != n_seconds:
+            by_type = {name: self.of(name) for name in RESPIRATORY}
+            self._breathing = classes_by_second(by_type, n_seconds)
+        return self._breathing
 
 
 @dataclass(frozen=True)

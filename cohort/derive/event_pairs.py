@@ -11,7 +11,7 @@ from cohort.kernels.eeg import EPOCH_S
 from cohort.kernels.hypnogram import STAGE_NAMES, UNSCORED
 from cohort.schema.indices import APNEAS, RESPIRATORY
 from cohort.stats.event_matching import NO_SPANS, merge_overlapping, overlapping
-from cohort.stats.respiratory_kappa import CLASSES, classes_by_second, seconds_within
+from cohort.stats.respiratory_kappa import CLASSES, seconds_within
 from cohort.stats.stage_kappas import confusion
 
 TYPED_APNEAS = tuple(name for name in APNEAS if name != "apnea")
@@ -43,12 +43,8 @@ class EventPair:
 
     def respiratory_confusion(self) -> np.ndarray:
         n_seconds = len(self._breathing)
-        first, second = (
-            classes_by_second({name: marks.of(name) for name in RESPIRATORY}, n_seconds)
-            for marks in self._marks
-        )
-        first[~self._breathing] = UNSCORED
-        return confusion(first, second, len(CLASSES))
+        first, second = (marks.breathing(n_seconds) for marks in self._marks)
+        return confusion(np.where(self._breathing, first, UNSCORED), second, len(CLASSES))
 
     def _of(self, *types: str) -> list[np.ndarray]:
         return [marks.of(*types) for marks in self._marks]
@@ -73,7 +69,8 @@ class EventPair:
     def _breathing(self) -> np.ndarray:
         usable = self._scored.copy()
         for spans in self._of("respiratory_artifact"):
-            usable[seconds_within(spans, len(usable))] = False
+            if len(spans):
+                usable[seconds_within(spans, len(usable))] = False
         return usable
 
     def _with_spo2(self) -> np.ndarray:
@@ -144,9 +141,10 @@ def _compare(name: str, events: list[np.ndarray], usable: np.ndarray) -> Compari
 
 
 def _starting_in(spans: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    if not len(spans) or not len(usable):
+        return NO_SPANS
     second = spans[:, 0] // 1000
-    inside = np.flatnonzero((second >= 0) & (second < len(usable)))
-    return spans[inside[usable[second[inside]]]]
+    return spans.compress(usable.take(second, mode="clip") & (second < len(usable)), axis=0)
 
 
 def _by_second(by_epoch: np.ndarray, n_seconds: int) -> np.ndarray:

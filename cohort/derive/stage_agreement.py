@@ -24,20 +24,21 @@ Coded = dict[tuple[str, str], dict[str, np.ndarray]]
 
 def coded_hypnograms(hypnograms: pl.DataFrame) -> Coded:
     """Placed by epoch number, so that scorings which start or end apart still line up."""
-    code = pl.col("stage").replace_strict(_CODES, default=UNSCORED, return_dtype=pl.Int8)
+    code = pl.col("stage").cast(pl.Enum(STAGE_NAMES)).to_physical().cast(pl.Int8)
     grouped = (
-        hypnograms.with_columns(code=code)
+        hypnograms.with_columns(code=code.fill_null(UNSCORED))
         .group_by(HYPNOGRAM)
         .agg("epoch", "code", last=pl.col("epoch").max())
         .with_columns(pl.col("last").max().over("night_id"))
         .sort(HYPNOGRAM)
     )
     coded: Coded = {}
-    for row, (night_id, scorer, scoring, last) in enumerate(
-        grouped.select(*HYPNOGRAM, "last").iter_rows()
-    ):
+    rows = zip(
+        grouped.select(*HYPNOGRAM, "last").rows(), grouped["epoch"], grouped["code"], strict=True
+    )
+    for (night_id, scorer, scoring, last), epochs, given in rows:
         codes = np.full(last + 1, UNSCORED, np.int8)
-        codes[grouped["epoch"][row].to_numpy()] = grouped["code"][row].to_numpy()
+        codes[epochs.to_numpy()] = given.to_numpy()
         if (codes != UNSCORED).any():
             coded.setdefault((night_id, scoring), {})[scorer] = codes
     return coded

@@ -30,8 +30,9 @@ def confusion(rows: np.ndarray, columns: np.ndarray, n_classes: int = N_STAGES) 
 def weighted_kappa(counts: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """`weights` is the credit for each cell, 1 for agreement. The identity gives Cohen's kappa."""
     shares = share(counts, counts.sum(axis=(1, 2), keepdims=True))
-    chance = ((shares.sum(axis=2) @ weights) * shares.sum(axis=1)).sum(axis=1)
-    return beyond_chance((shares * weights).sum(axis=(1, 2)), chance)
+    # Not a matrix product, whose rounding would depend on a night's place in the stack.
+    expected = shares.sum(axis=2, keepdims=True) * shares.sum(axis=1, keepdims=True)
+    return beyond_chance(*((cells * weights).sum(axis=(1, 2)) for cells in (shares, expected)))
 
 
 def whole_measures(counts: np.ndarray) -> list[Estimate]:
