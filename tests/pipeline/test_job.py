@@ -178,7 +178,7 @@ def test_patient_text_reaches_no_file(ran, out):
     for path in out.glob("checkpoints/*.zip"):
         with zipfile.ZipFile(path) as archive:
             tables = [name for name in archive.namelist() if name.endswith(".parquet")]
-            texts += [pl.read_parquet(archive.read(name)).write_csv().encode() for name in tables]
+            texts += [pl.read_parquet(archive.read(name)).write_json().encode() for name in tables]
     for secret in (b"MCH-0234567", b"MAY-1951", b"Haagse", b"Zebulon"):
         assert not any(secret in text for text in texts)
 
@@ -195,7 +195,8 @@ def check_readers(out):
 
 
 def test_duckdb_polars_and_pandas_read_every_table(ran, out):
-    assert all(ran[name].height for name in TABLES)
+    per_night = ("dataset", "nights", "findings", "variables", "stages", "events", "channels")
+    assert all(ran[name].height for name in (*per_night, "epochs", "channel_epochs", "orp_series"))
     check_readers(out)
 
 

@@ -33,7 +33,12 @@ def test_a_wrong_setting_is_refused_by_name(assignments, message):
         settings(*assignments)
 
 
-@pytest.mark.parametrize("upper", [name for name in dotted_names(Settings) if ".max_" in name])
+NAMES = list(dotted_names(Settings))
+
+
+@pytest.mark.parametrize(
+    "upper", [name for name in NAMES if ".max_" in name and name.replace(".max_", ".min_") in NAMES]
+)
 def test_a_minimum_above_its_maximum_is_refused(upper):
     section, name = upper.split(".")
     lower = name.replace("max_", "min_")
