@@ -108,7 +108,7 @@ def _pairs(
 
 def _with_values(pair: Values, names: Sequence[str]) -> tuple[Values, list[str]]:
     """Without the variables that the two never both have, which are often most."""
-    present = (~np.isnan(pair)).all(axis=0).any(axis=0)
+    present = np.count_nonzero(~np.isnan(pair).any(axis=0), axis=0) > 0
     return pair.compress(present, axis=2), list(compress(names, present))
 
 
