@@ -44,7 +44,11 @@ class EventPair:
     def respiratory_confusion(self) -> np.ndarray:
         n_seconds = len(self._breathing)
         first, second = (marks.breathing(n_seconds) for marks in self._marks)
-        return confusion(np.where(self._breathing, first, UNSCORED), second, len(CLASSES))
+        # Most seconds are normal for both, and are quicker to count apart.
+        marked = np.flatnonzero(((first | second) != 0) & self._breathing)
+        counts = confusion(first[marked], second[marked], len(CLASSES))
+        counts[0, 0] = np.count_nonzero(self._breathing) - len(marked)
+        return counts
 
     def _of(self, *types: str) -> list[np.ndarray]:
         return [marks.of(*types) for marks in self._marks]

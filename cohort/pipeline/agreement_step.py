@@ -25,6 +25,7 @@ class Agreement:
         self._events.add(_marked_nights(batch, linked, coded))
 
     def tables(self, nights: pl.DataFrame) -> list[tuple[Table, pl.DataFrame]]:
+        """In no order: the writer sorts them, which is too costly to do twice."""
         subjects = dict(
             nights.select(
                 "night_id", pl.coalesce("subject_id", "night_id").alias("subject_id")
@@ -38,7 +39,7 @@ class Agreement:
             (CONSENSUS_CONFUSION, stages.consensus_confusion()),
         )
         return [
-            (table, table.conform(pl.concat([table.empty(), *frames], how="diagonal_relaxed")))
+            (table, pl.concat([table.empty(), *frames], how="diagonal_relaxed").fill_nan(None))
             for table, frames in parts
         ]
 

@@ -14,9 +14,10 @@ def consensus_confusions(stages: np.ndarray) -> Iterator[tuple[str, bool, np.nda
     people = np.arange(len(stages))
     included = _verdicts(stages, cast)
     left_out = [_verdicts(stages[people != each], cast[people != each]) for each in people]
+    own = cast.transpose(0, 2, 1)
     for kind, verdict in included.items():
-        yield kind, True, np.stack([verdict @ own.T for own in cast])
-        yield kind, False, np.stack([left_out[each][kind] @ cast[each].T for each in people])
+        yield kind, True, verdict @ own
+        yield kind, False, np.array([verdicts[kind] for verdicts in left_out]) @ own
 
 
 def _verdicts(stages: np.ndarray, cast: np.ndarray) -> dict[str, np.ndarray]:
