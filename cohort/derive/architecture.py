@@ -54,8 +54,11 @@ def time_in_bed(hypnograms: pl.DataFrame, lights: pl.DataFrame) -> pl.DataFrame:
 def epochs_in_bed(hypnograms: pl.DataFrame, bed: pl.DataFrame) -> pl.DataFrame:
     """Each epoch in bed, in order, with the `start_s`, `end_s` and `minutes` of its part there."""
     onset_s = pl.col("epoch") * float(EPOCH_S)
+    # Numbering the hypnograms spares a sort on three columns of text.
+    numbered = bed.sort(HYPNOGRAM).with_row_index("number")
     return (
-        hypnograms.join(bed, on=HYPNOGRAM)
+        hypnograms.join(numbered, on=HYPNOGRAM, maintain_order="left")
+        .sort(pl.col("number").cast(pl.Int64) * 2**32 + pl.col("epoch"))
         .select(
             *HYPNOGRAM,
             "epoch",
@@ -65,7 +68,6 @@ def epochs_in_bed(hypnograms: pl.DataFrame, bed: pl.DataFrame) -> pl.DataFrame:
         )
         .with_columns(minutes=(pl.col("end_s") - pl.col("start_s")) / 60)
         .filter(pl.col("minutes") > 0)
-        .sort(*HYPNOGRAM, "epoch")
     )
 
 

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from cohort.derive.keys import HYPNOGRAM, epoch_at
+from cohort.derive.keys import HYPNOGRAM, epoch_at, ratio
 from cohort.kernels.band_power import BANDS
 from cohort.kernels.eeg import EPOCH_S
 from cohort.schema.sleep import STAGE_GROUPS
 
+_EPOCH = ("night_id", "epoch")
 _EPOCHS_PER_MINUTE = 60 / EPOCH_S
 _PER_EPOCH = {
     "orp": pl.col("orp"),
@@ -20,30 +21,48 @@ _PER_EPOCH = {
 
 
 def by_stage(in_bed: pl.DataFrame, epochs: pl.DataFrame) -> pl.DataFrame:
+    """Sums by stage first: the many means then come from five rows a hypnogram."""
     clean = ~pl.col("artifact")
-    return (
-        in_bed.drop_nulls("stage")
-        .join(epochs, on=("night_id", "epoch"), maintain_order="left")
-        .group_by(HYPNOGRAM)
-        .agg(
-            *(
-                value.filter(clean & pl.col("stage").is_in(stages)).mean().alias(f"{name}_{suffix}")
-                for name, value in _PER_EPOCH.items()
-                for suffix, stages in STAGE_GROUPS.items()
-            ),
-            eeg_clean_percent=100 * clean.mean(),
-        )
+    values = epochs.select(
+        *_EPOCH,
+        clean=clean,
+        **{name: pl.when(clean).then(value) for name, value in _PER_EPOCH.items()},
+    )
+    summed = pl.col("clean", *_PER_EPOCH)
+    sums = (
+        in_bed.select(*HYPNOGRAM, "epoch", "stage")
+        .drop_nulls("stage")
+        .join(values, on=_EPOCH, maintain_order="left")
+        .group_by(*HYPNOGRAM, "stage", maintain_order=True)
+        .agg(summed.sum(), summed.count().name.prefix("n_"))
+    )
+    means = {
+        f"{name}_{suffix}": _mean(name, pl.col("stage").is_in(stages))
+        for name in _PER_EPOCH
+        for suffix, stages in STAGE_GROUPS.items()
+    }
+    return sums.group_by(HYPNOGRAM).agg(
+        **means, eeg_clean_percent=100 * ratio(pl.col("clean").sum(), pl.col("n_clean").sum())
     )
 
 
 def spindle_shape(in_bed: pl.DataFrame, primary_events: pl.DataFrame) -> pl.DataFrame:
-    spindles = primary_events.filter(pl.col("type") == "spindle", ~pl.col("artifact"))
-    return (
-        spindles.with_columns(epoch=epoch_at(pl.col("onset_s")))
-        .join(_in_stages(in_bed, ("N2", "N3")), on=("night_id", "epoch"), maintain_order="left")
-        .group_by(HYPNOGRAM)
-        .agg(pl.col("duration_s", "amplitude_uv", "frequency_hz").mean().name.prefix("spindle_"))
+    names = ("duration_s", "amplitude_uv", "frequency_hz")
+    by_epoch = (
+        primary_events.filter(pl.col("type") == "spindle", ~pl.col("artifact"))
+        .group_by("night_id", epoch=epoch_at(pl.col("onset_s")))
+        .agg(pl.col(names).sum(), n=pl.len())
     )
+    return (
+        _in_stages(in_bed, ("N2", "N3"))
+        .join(by_epoch, on=_EPOCH, maintain_order="left")
+        .group_by(HYPNOGRAM)
+        .agg((pl.col(names).sum() / pl.col("n").sum()).name.prefix("spindle_"))
+    )
+
+
+def _mean(name: str, where: pl.Expr) -> pl.Expr:
+    return ratio(pl.col(name).filter(where).sum(), pl.col(f"n_{name}").filter(where).sum())
 
 
 def polarity_counts(channel_epochs: pl.DataFrame, primary_stages: pl.DataFrame) -> pl.DataFrame:

@@ -55,34 +55,37 @@ def with_modified(
     orp_cutoff: float,
     settings: ModificationSettings,
 ) -> pl.DataFrame:
-    """Add `stage_modified` and `modified_by`, which are null on a night without `features`."""
-    keys = ("night_id", "scorer", "epoch")
-    rows = (
-        stages.join(features, on="night_id", how="semi")
-        .join(features, on=("night_id", "epoch"), how="left")
-        .with_columns(
-            pl.col("markers_measured").fill_null(False),
-            code=pl.col("stage").replace_strict(_CODES, default=UNSCORED, return_dtype=pl.Int8),
-        )
-        .sort(keys)
+    """Add `stage_modified` and `modified_by`, which are null on a night without `features`.
+
+    Each hypnogram's rows lie together, in the order of their epochs.
+    """
+    rows = stages.join(
+        features, on=("night_id", "epoch"), how="left", maintain_order="left"
+    ).with_columns(
+        pl.col("markers_measured").fill_null(False),
+        code=pl.col("stage").replace_strict(_CODES, default=UNSCORED, return_dtype=pl.Int8),
     )
+    modifiable = set(features["night_id"].unique())
     spans = arousals.select(
         "night_id", "source", "onset_s", end_s=pl.col("onset_s") + pl.col("duration_s").fill_null(0)
     ).partition_by("night_id", "source", as_dict=True, include_key=False)
-    results = [np.empty((1 + len(STEP_NAMES), 0), np.int8)]
-    for hypnogram, own in rows.group_by("night_id", "scorer", maintain_order=True):
-        codes = own["code"].to_numpy()
-        arousals_s = spans[hypnogram].to_numpy() if hypnogram in spans else np.empty((0, 2))
-        measured = Features(*(own[name].to_numpy() for name in _FEATURES))
-        results.append(
-            np.vstack([codes, modify(codes, measured, arousals_s, orp_cutoff, settings)])
-        )
-    by_step = np.hstack(results)
+    codes, arrays = rows["code"].to_numpy(), [rows[name].to_numpy() for name in _FEATURES]
+    by_step = np.full((1 + len(STEP_NAMES), rows.height), UNSCORED, np.int8)
+    first = 0
+    for night_id, scorer, length in (
+        rows.group_by("night_id", "scorer", maintain_order=True).len().rows()
+    ):
+        own, first = slice(first, first + length), first + length
+        if night_id in modifiable:
+            marked = spans.get((night_id, scorer))
+            arousals_s = np.empty((0, 2)) if marked is None else marked.to_numpy()
+            measured = Features(*(array[own] for array in arrays))
+            by_step[0, own] = codes[own]
+            by_step[1:, own] = modify(codes[own], measured, arousals_s, orp_cutoff, settings)
     bits = 2 ** np.arange(len(STEP_NAMES)) @ (by_step[1:] != by_step[:-1])
-    modified = rows.select(keys).with_columns(
+    return stages.with_columns(
         stage_modified=pl.Series(by_step[-1]).replace_strict(
             dict(enumerate(STAGE_NAMES)), default=None
         ),
         modified_by=pl.Series(bits).replace_strict(_STEPS_BY_BITS, default=None),
     )
-    return stages.join(modified, on=keys, how="left", maintain_order="left")
