@@ -26,8 +26,8 @@ benchmark: .venv/.all
 	$(BIN)/python -m benchmarks.night
 
 .venv/.base: EXTRAS :=
-.venv/.dev: EXTRAS := [dev]
-.venv/.all: EXTRAS := [dev,benchmarks]
+.venv/.dev: EXTRAS := [dev,staging,neural]
+.venv/.all: EXTRAS := [dev,staging,neural,benchmarks]
 .venv/.base .venv/.dev .venv/.all: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".$(EXTRAS)"
