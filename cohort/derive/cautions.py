@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from cohort.derive.keys import SLEEP, ratio
+from cohort.derive.scorers import DETECTORS
 from cohort.findings import Finding, Severity
 from cohort.schema.indices import RESPIRATORY
 
@@ -106,7 +107,7 @@ def _bed_checks(night: dict[str, Any]) -> list[_Check]:
 def event_findings(variables: pl.DataFrame, events: pl.DataFrame) -> list[Finding]:
     """From one scorer's row of `variables` for each night, and that scorer's events."""
     counts = (
-        events.filter("in_sleep", pl.col("type").is_in(RESPIRATORY))
+        events.filter(pl.col("in_sleep").fill_null(True), pl.col("type").is_in(RESPIRATORY))
         .group_by("night_id")
         .agg(
             n_events=pl.len(),
@@ -146,7 +147,7 @@ def _event_checks(night: dict[str, Any]) -> list[_Check]:
             "for and there are none, say so with the setting events.scored.",
         ),
         (
-            bool(night["n_untyped"]),
+            has_index and bool(night["n_untyped"]),
             "warning",
             "untyped_apneas",
             f"{night['n_untyped']} apneas have no type, so the obstructive and central "
@@ -172,6 +173,41 @@ def _event_checks(night: dict[str, Any]) -> list[_Check]:
             "desaturations_copy_events",
             "The scored desaturations only repeat the respiratory events. They give those their "
             "depth, but the ODI comes from the SpO2 signal, and is null without one.",
+        ),
+    ]
+
+
+def detector_findings(variables: pl.DataFrame) -> list[Finding]:
+    """From the original rows of `variables`, with the `scored_*` flags."""
+    rows = variables.filter(pl.col("scorer").is_in(DETECTORS)).select(
+        *("night_id", "scorer", "scored_respiratory"),
+        *("breathing_usable_min", "legs_usable_min", "arousals_from", "desaturations_from"),
+        breathing=pl.coalesce("ahi0p", "rei"),
+        legs=pl.coalesce("avgplm", "avgplm_recording"),
+    )
+    return _findings(rows.sort("night_id", "scorer"), _detector_checks)
+
+
+def _detector_checks(night: dict[str, Any]) -> list[_Check]:
+    too_little: list[_Check] = [
+        (
+            night[f"{name}_usable_min"] is not None and night[name] is None,
+            "warning",
+            "too_little_usable",
+            f"`{night['scorer']}` could use only {night[f'{name}_usable_min'] or 0:.1f} min of the "
+            f"{signals} signals, less than events.min_usable_share, so those indices are null.",
+        )
+        for name, signals in (("breathing", "breathing"), ("legs", "leg"))
+    ]
+    cannot_confirm = night["arousals_from"] is None and night["desaturations_from"] is None
+    return [
+        *too_little,
+        (
+            night["scored_respiratory"] and cannot_confirm,
+            "info",
+            "hypopneas_unconfirmed",
+            f"There is no SpO2 and no arousal to confirm a hypopnea, so `{night['scorer']}` keeps "
+            "only those that need no confirming.",
         ),
     ]
 

@@ -6,7 +6,78 @@ import polars as pl
 
 from cohort.derive.filters import FilterSettings, with_inclusion, with_named_filters
 from cohort.derive.grades import complete_form
+from cohort.derive.linking import EventSettings
+from cohort.derive.scorers import AUTO, DETECTORS, MANUAL
 from cohort.schema import DATASET
+from cohort.schema.indices import EVENT_VARIABLES, RESPIRATION
+
+
+def _named(*prefixes: str) -> list[str]:
+    return [column.name for column in EVENT_VARIABLES if column.name.startswith(prefixes)]
+
+
+_OF_BREATHING = {
+    *(column.name for column in RESPIRATION),
+    *_named("ahi", "cai", "rei", "breathing_usable", "avgnadir_events"),
+    *("arousals_from", "desaturations_from"),
+} - {"supinep", "nsupinep"}
+# For each kind of event: the columns that rest on it, and those that show it was counted.
+_KINDS = {
+    "respiratory": (sorted(_OF_BREATHING), ("ahi0p", "rei")),
+    "legs": (_named("avgplm", "avgnplm", "avgrplm", "legs_usable"), ("avgplm", "avgplm_recording")),
+    "desaturations": (_named("odi", "avgnadir_desaturations"), ("odi3", "odi3_recording")),
+}
+
+
+def event_holders(
+    original: pl.DataFrame, nights: pl.DataFrame, settings: EventSettings, preferred: str | None
+) -> pl.DataFrame:
+    """For each night and its `primary_scorer`: whose row of `variables` gives each kind of event.
+
+    With no hypnogram it is a person who scored that kind: `preferred`, or the first by name.
+    """
+    holders = nights.select("night_id", "primary_scorer")
+    if settings.auto_in_dataset == "always":
+        return holders.with_columns(pl.lit(AUTO).alias(kind) for kind in _KINDS)
+    scorer, primary = pl.col("scorer"), pl.col("primary_scorer")
+    unstaged = primary.is_null() & pl.col("stages_from").is_null()
+    may_hold = (
+        (scorer == primary)
+        | (unstaged & ~scorer.is_in(DETECTORS))
+        | ((scorer == AUTO) & (unstaged | (settings.auto_in_dataset == "where_unscored")))
+    )
+    ranked = (
+        original.join(holders, on="night_id")
+        .filter(may_hold)
+        .sort(scorer == AUTO, scorer != (preferred or MANUAL), scorer)
+    )
+    chosen = ranked.group_by("night_id").agg(
+        scorer.filter(_is_counted(kind)).first().alias(kind) for kind in _KINDS
+    )
+    return holders.join(chosen, on="night_id", how="left").with_columns(
+        pl.col(_KINDS).fill_null(primary)
+    )
+
+
+def dataset_variables(
+    variables: pl.DataFrame, nights: pl.DataFrame, settings: EventSettings, preferred: str | None
+) -> pl.DataFrame:
+    """One row a night: the primary scorer's, with each kind of event from whoever holds it."""
+    original, keys = variables.filter(scoring="original"), ["night_id", "scorer"]
+    rows = event_holders(original, nights, settings, preferred).rename({"primary_scorer": "scorer"})
+    rows = rows.join(original, on=keys, how="left", nulls_equal=True)
+    for kind, (names, _) in _KINDS.items():
+        values = original.select("night_id", pl.col("scorer").alias(kind), *names)
+        rows = rows.drop(names).join(values, on=("night_id", kind), how="left")
+    return rows.with_columns(
+        scoring=pl.lit("original"),
+        respiratory_from=pl.when(_is_counted("respiratory")).then("respiratory"),
+        legs_from=pl.when(_is_counted("legs")).then("legs"),
+    ).drop(_KINDS)
+
+
+def _is_counted(kind: str) -> pl.Expr:
+    return pl.any_horizontal(pl.col(_KINDS[kind][1]).is_not_null())
 
 
 def assemble_dataset(

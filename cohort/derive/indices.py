@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from cohort.derive.keys import HYPNOGRAM, NREM, SLEEP, epoch_at, ratio
+from cohort.derive.keys import HYPNOGRAM, NREM, SLEEP, epoch_at, join_hypnograms, ratio
+from cohort.derive.scorers import DETECTORS
 from cohort.kernels.eeg import EPOCH_S
 from cohort.schema.indices import (
     APNEAS,
@@ -13,6 +14,14 @@ from cohort.schema.indices import (
     RESPIRATORY,
     Criterion,
     Index,
+)
+
+# What a detector may be unable to use. `oximetry` is breathing and SpO2 together.
+USABLE_KINDS = ("respiratory", "leg_movement", "oximetry")
+COUNTED_COLUMNS = (
+    *("night_id", "source", "type", "onset_s", "duration_s", "position", "arousal"),
+    *("desaturation_percent", "desaturation_nadir_percent"),
+    *("periodic", "periodic_with_respiratory"),
 )
 
 _TYPE, _STAGE, _POSITION = pl.col("type"), pl.col("stage"), pl.col("position")
@@ -41,20 +50,47 @@ def starting_in_sleep(events: pl.DataFrame, in_bed: pl.DataFrame) -> pl.DataFram
     )
 
 
-def minutes_by_state(in_bed: pl.DataFrame, positions: pl.DataFrame) -> pl.DataFrame:
-    """The denominators. `positions` has each epoch's `supine_s` and `nonsupine_s`."""
-    minutes = pl.col("minutes")
-    return (
-        in_bed.filter(_STAGE.is_in(SLEEP))
-        .join(positions, on=("night_id", "epoch"), how="left", maintain_order="left")
-        .group_by(HYPNOGRAM)
-        .agg(
-            all_min=minutes.sum(),
-            rem_min=minutes.filter(_IN_STATE["rem"]).sum(),
-            nrem_min=minutes.filter(_IN_STATE["nrem"]).sum(),
-            sup_min=(minutes * pl.col("supine_s")).sum() / EPOCH_S,
-            nsup_min=(minutes * pl.col("nonsupine_s")).sum() / EPOCH_S,
+def denominators(
+    in_bed: pl.DataFrame, positions: pl.DataFrame, usable: pl.DataFrame, min_usable_share: float
+) -> pl.DataFrame:
+    """Each hypnogram's `STATE_min`, and the `KIND_STATE_min` that its indices divide by.
+
+    `positions` has each epoch's `supine_s` and `nonsupine_s`. `usable` has them too, and
+    `usable_s`, for each detector and `kind` of signal.
+    """
+    asleep = in_bed.filter(_STAGE.is_in(SLEEP))
+    whole = asleep.join(positions, on=("night_id", "epoch"), how="left", maintain_order="left")
+    parts = [_minutes_by_state(whole.with_columns(usable_s=EPOCH_S), "")]
+    is_detector, columns = pl.col("scorer").is_in(DETECTORS), []
+    for kind in USABLE_KINDS:
+        seen = asleep.join(
+            usable.filter(kind=kind), on=("night_id", "scorer", "epoch"), maintain_order="left"
         )
+        parts.append(_minutes_by_state(seen, f"{kind}_"))
+        enough = pl.col(f"{kind}_all_min") >= min_usable_share * pl.col("all_min")
+        columns += [
+            pl.when(~is_detector)
+            .then(f"{state}_min")
+            .when(enough)
+            .then(f"{kind}_{state}_min")
+            .alias(f"{kind}_{state}_min")
+            for state in _IN_STATE
+        ]
+    return join_hypnograms(in_bed.select(HYPNOGRAM).unique(), *parts).with_columns(
+        *columns, breathing_usable_min="respiratory_all_min", legs_usable_min="leg_movement_all_min"
+    )
+
+
+def _minutes_by_state(asleep: pl.DataFrame, prefix: str) -> pl.DataFrame:
+    def total(seconds: str, state: str) -> pl.Expr:
+        minutes = pl.col("minutes") * (pl.col(seconds) / EPOCH_S)
+        in_state = minutes.filter(_IN_STATE[state]) if state in ("rem", "nrem") else minutes
+        return in_state.sum().alias(f"{prefix}{state}_min")
+
+    return asleep.group_by(HYPNOGRAM).agg(
+        *(total("usable_s", state) for state in ("all", "rem", "nrem")),
+        total("supine_s", "sup"),
+        total("nonsupine_s", "nsup"),
     )
 
 
@@ -70,10 +106,15 @@ def event_indices(asleep: pl.DataFrame, hypnograms: pl.DataFrame) -> pl.DataFram
     positioned_min = pl.col("sup_min") + pl.col("nsup_min")
     values = counts.select(
         *HYPNOGRAM,
-        *(_per_hour(index.name, index.state, _is_known(index)) for index in INDICES),
+        *(
+            _per_hour(index.name, f"respiratory_{index.state}", _is_known(index))
+            for index in INDICES
+        ),
         *_percent_of_sleep(),
         *_arousal_and_leg_indices(),
-        avgnadir_events=ratio(pl.col("nadir_sum"), pl.col("nadir_count")),
+        avgnadir_events=pl.when(pl.col("respiratory_all_min") > 0).then(
+            ratio(pl.col("nadir_sum"), pl.col("nadir_count"))
+        ),
         supinep=ratio(100 * pl.col("sup_min"), positioned_min),
         nsupinep=ratio(100 * pl.col("nsup_min"), positioned_min),
     )
@@ -127,21 +168,22 @@ def _other_numerators() -> dict[str, pl.Expr]:
     return {
         **{f"ai_{state}": is_arousal & _IN_STATE[state] for state in ("all", "nrem", "rem")},
         "avgplm": periodic,
+        "avgplm_with_respiratory": pl.col("periodic_with_respiratory"),
         "avgnplm": periodic & _IN_STATE["nrem"],
         "avgrplm": periodic & _IN_STATE["rem"],
         "avgplma": periodic & pl.col("arousal"),
     }
 
 
-def _per_hour(name: str, state: str, is_known: pl.Expr) -> pl.Expr:
-    return pl.when(is_known).then(ratio(60.0 * pl.col(name), pl.col(f"{state}_min"))).alias(name)
+def _per_hour(name: str, time: str, is_known: pl.Expr) -> pl.Expr:
+    return pl.when(is_known).then(ratio(60.0 * pl.col(name), pl.col(f"{time}_min"))).alias(name)
 
 
 def _percent_of_sleep() -> list[pl.Expr]:
     """Null where an event was marked as a point, since its length is then unknown."""
     return [
         pl.when(pl.col("scored_respiratory"), pl.col(f"{name}_no_duration") == 0, is_known)
-        .then(ratio(100 * pl.col(f"pct{name}{criterion}"), 60 * pl.col("all_min")))
+        .then(ratio(100 * pl.col(f"pct{name}{criterion}"), 60 * pl.col("respiratory_all_min")))
         .alias(f"pct{name}{criterion}")
         for name in ("apnea", "hypopnea")
         for criterion, is_known in (("0p", pl.lit(True)), ("3p", _HAS_DESATURATIONS))
@@ -155,10 +197,11 @@ def _arousal_and_leg_indices() -> list[pl.Expr]:
             _per_hour(f"ai_{state}", state, pl.col("scored_arousal"))
             for state in ("all", "nrem", "rem")
         ),
-        _per_hour("avgplm", "all", legs),
-        _per_hour("avgnplm", "nrem", legs),
-        _per_hour("avgrplm", "rem", legs),
-        _per_hour("avgplma", "all", legs & _HAS_AROUSALS),
+        _per_hour("avgplm", "leg_movement_all", legs),
+        _per_hour("avgplm_with_respiratory", "leg_movement_all", legs & ~pl.col("tags_periodic")),
+        _per_hour("avgnplm", "leg_movement_nrem", legs),
+        _per_hour("avgrplm", "leg_movement_rem", legs),
+        _per_hour("avgplma", "leg_movement_all", legs & _HAS_AROUSALS),
     ]
 
 

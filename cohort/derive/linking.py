@@ -24,6 +24,12 @@ class EventSettings(Section):
     scored: tuple[EventKind, ...] | None = None
     """The kinds of event that scorers looked for, so that a night with none has an index of 0 and
     not null. By default, those that each scorer marked on any night."""
+    min_usable_share: float = Field(0.25, ge=0, le=1)
+    """With a usable signal in less of the sleep than this, a detector's indices are null. With no
+    hypnogram it is a share of the recording."""
+    auto_in_dataset: Literal["without_hypnogram", "where_unscored", "always"] = "without_hypnogram"
+    """When `dataset` takes its respiratory, desaturation and leg indices from `auto`: only on a
+    night with no hypnogram and no such scoring; wherever it would have none; or on every night."""
     position_codes: dict[int, Literal["supine", "left", "right", "prone", "upright"]] = Field(
         default_factory=dict
     )

@@ -5,10 +5,12 @@ from collections.abc import Iterable
 
 MANUAL = "manual"
 AUTO = "auto"
+# `auto`, and the names under which the other breathing detector runs beside it.
+DETECTORS = (AUTO, "auto_aasm", "auto_steltner")
 CONSENSUS = "consensus"
 CONSENSUS_WEIGHTED = "consensus_weighted"
 # What we compute. These are compared with people, and never count among "all scorers".
-COMPUTED = (AUTO, CONSENSUS, CONSENSUS_WEIGHTED)
+COMPUTED = (*DETECTORS, CONSENSUS, CONSENSUS_WEIGHTED)
 
 _LATER_PASS = re.compile(r"(.+)@([0-9]+)")
 

@@ -14,10 +14,13 @@ from cohort.pipeline.measures import ARTIFACTS, KERNELS
 from cohort.pipeline.orp_fit import orp_series
 from cohort.pipeline.results import Night, gather
 from cohort.pipeline.settings import Settings
+from cohort.schema.breathing import BREATHING_FEATURES
 from cohort.schema.signals import EVENT_LINKS
 from cohort.store.orp_model import OrpModel
 
-_NO_EVENTS = schema.EVENTS.empty().drop(column.name for column in EVENT_LINKS)
+_NO_EVENTS = schema.EVENTS.empty().drop(
+    column.name for column in (*EVENT_LINKS, *BREATHING_FEATURES)
+)
 _FLAGS = (*CHANNEL_EPOCH, "missing", "flat", "clipped", "outlier")
 
 

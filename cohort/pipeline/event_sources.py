@@ -4,14 +4,26 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import polars as pl
+
 from cohort.derive.linking import EventSettings
 from cohort.derive.saturation import SIGNAL
-from cohort.derive.scorers import COMPUTED
+from cohort.derive.scorers import AUTO, COMPUTED
 from cohort.pipeline.results import Night
+from cohort.schema.indices import SOURCES
 
 # What `scoring_step` records of each scorer, beside the three kinds that make an index.
 DESATURATION, PERIODIC = "desaturation", "periodic"
 INDEX_KINDS = ("respiratory", "arousal", "leg_movement")
+
+SOURCES_SCHEMA = {
+    **dict.fromkeys(("night_id", "scorer", *(column.name for column in SOURCES)), pl.String),
+    # Whose respiratory events set this scorer's leg movements apart.
+    "breathing_from": pl.String,
+    **dict.fromkeys(
+        ("has_variables", "tags_periodic", *(f"scored_{kind}" for kind in INDEX_KINDS)), pl.Boolean
+    ),
+}
 
 Habits = Mapping[str, frozenset[str]]
 
@@ -37,11 +49,13 @@ def event_sources(
     habits: Habits,
     settings: EventSettings,
     *,
+    detected: Iterable[tuple[str, str]],
     has_spo2: bool,
     lacks_legs: bool,
     copied: set[str],
 ) -> list[dict[str, Any]]:
-    """`copied` are the scorers whose desaturations only repeat their respiratory events."""
+    """`detected` has each detector that ran, with its kind of event. `copied` are the scorers
+    whose desaturations only repeat their respiratory events."""
     scorers = night.checkpoint.facts["scorers"]
     looked_for = {
         scorer["scorer"]: _looked_for(
@@ -49,27 +63,31 @@ def event_sources(
         )
         for scorer in scorers
     }
+    for name, kind in [*detected, *[(AUTO, SIGNAL)] * has_spo2]:
+        looked_for.setdefault(name, set()).add(kind)
+    staged = {scorer["scorer"] for scorer in scorers if scorer["n_epochs"]}
+    is_recorded = "recording" in night.checkpoint.facts
     primary = night.primary_scorer
 
     def giver(kind: str, *names: str | None) -> str | None:
         return next((name for name in names if name and kind in looked_for[name]), None)
 
     rows = []
-    for scorer in scorers:
-        name, signal = scorer["scorer"], SIGNAL if has_spo2 else None
-        own = giver(DESATURATION, name)
-        counts_events = not looked_for[name].isdisjoint((*INDEX_KINDS, DESATURATION))
+    for name, kinds in looked_for.items():
+        own, signal = giver(DESATURATION, name), SIGNAL if has_spo2 else None
+        counts_events = not kinds.isdisjoint((*INDEX_KINDS, DESATURATION, SIGNAL))
         rows.append(
             {
                 "night_id": night.night_id,
                 "scorer": name,
-                "has_variables": bool(scorer["n_epochs"] or (counts_events and primary)),
-                "stages_from": name if scorer["n_epochs"] else primary,
+                "has_variables": name in staged or (counts_events and bool(primary or is_recorded)),
+                "stages_from": name if name in staged else primary,
                 "arousals_from": None if night.sleep_wake_only else giver("arousal", name, primary),
                 "desaturations_from": own or signal or giver(DESATURATION, primary),
                 "odi_from": own if own and own not in copied else signal,
-                "tags_periodic": PERIODIC in habits[name],
-                **{f"scored_{kind}": kind in looked_for[name] for kind in INDEX_KINDS},
+                "breathing_from": giver("respiratory", name, primary if name == AUTO else None),
+                "tags_periodic": PERIODIC in habits.get(name, ()),
+                **{f"scored_{kind}": kind in kinds for kind in INDEX_KINDS},
             }
         )
     return rows

@@ -7,10 +7,12 @@ from typing import Any
 
 from cohort.errors import CohortError, InputError
 from cohort.findings import Finding
+from cohort.pipeline.breathing_step import BREATHING, breathing_step
 from cohort.pipeline.channel_step import channel_rows, primary_leads, usable_leads
 from cohort.pipeline.discover import NightFiles, file_stem
 from cohort.pipeline.eeg_leads import find_eeg_leads, whole_epochs
 from cohort.pipeline.eeg_steps import SavedSteps, eeg_steps
+from cohort.pipeline.leg_step import LEGS, leg_step
 from cohort.pipeline.measures import ARTIFACTS
 from cohort.pipeline.quality_step import QUALITY, quality_step
 from cohort.pipeline.scoring_step import scoring_step
@@ -124,7 +126,9 @@ def _signal_steps(task: NightTask, store: SignalStore, saved: SavedSteps) -> dic
             each for each in montage.with_role("ecg") if each.signal.rate_hz >= _LOWEST_ECG_RATE_HZ
         ]
         steps = eeg_steps(store, leads, ecgs[0] if ecgs else None, settings, saved)
-        steps[QUALITY] = quality_step(store, montage, settings, saved)
+        steps[QUALITY] = quality = quality_step(store, montage, settings, saved)
+        steps[BREATHING] = breathing_step(store, montage, quality, settings.breathing, saved)
+        steps[LEGS] = leg_step(store, montage, quality, settings, saved)
         if leads:
             flags = steps[ARTIFACTS.name].tables["epochs"]
             usable = usable_leads(leads, flags, settings.artifacts, findings)
@@ -151,6 +155,10 @@ def _facts(files: NightFiles, store: SignalStore | None) -> dict[str, Any]:
     if store is not None:
         names = ("duration_s", "start_clock_s", "n_records", "n_records_declared")
         facts["recording"] = {name: getattr(store.recording, name) for name in names}
+        facts["segments_s"] = [
+            (segment.onset_s, round(segment.n_records * store.recording.record_duration_s, 7))
+            for segment in store.recording.segments
+        ]
     return facts
 
 

@@ -34,6 +34,25 @@ class Positions:
         return {"since_s": first.astype(np.float64), "position": pl.Series(names, dtype=pl.String)}
 
 
+def stack_nights(
+    by_night: Mapping[str, Mapping[str, object]], template: Mapping[str, object]
+) -> pl.DataFrame:
+    """Several nights' arrays as one table. `template` gives it its columns when there are none."""
+    frames = [
+        pl.DataFrame(dict(columns)).with_columns(night_id=pl.lit(night_id))
+        for night_id, columns in [("", template), *by_night.items()]
+    ]
+    return pl.concat(frames, rechunk=True)
+
+
+def stack_epochs(
+    by_night: Mapping[str, Mapping[str, object]], template: Mapping[str, object]
+) -> pl.DataFrame:
+    """The same, for arrays with a value for each epoch."""
+    epoch = pl.int_range(pl.len(), dtype=pl.Int32).over("night_id")
+    return stack_nights(by_night, template).with_columns(epoch=epoch)
+
+
 def read_spo2(night: Night, marks: pl.DataFrame) -> np.ndarray | None:
     """An artefact that any scorer marked is left out for all: the signal is the same."""
     table = night.table(OXIMETRY, "seconds")

@@ -38,6 +38,7 @@ _COHORT_SETTINGS: dict[str, Any] = {
     "agreement": True,
     "reliability": True,
     "oximetry": {"min_valid_share", "min_drop_percent", "baseline_s"},
+    "legs": {"rules"},
     "scoring": {"primary"},
     "orp": set(type(Settings().orp).model_fields) - {"enabled", "remove_r_waves"},
 }

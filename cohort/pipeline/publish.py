@@ -8,7 +8,7 @@ import polars as pl
 from cohort import schema
 from cohort.derive.attrition import attrition
 from cohort.derive.cautions import POLARITY_SCORE, bed_findings, polarity_findings
-from cohort.derive.dataset import assemble_dataset
+from cohort.derive.dataset import assemble_dataset, dataset_variables
 from cohort.derive.filters import blank_sleep_wake_only
 from cohort.derive.keys import HYPNOGRAM
 from cohort.findings import Finding
@@ -94,7 +94,9 @@ class _Publisher:
         variables = blank_sleep_wake_only(pl.concat(self._variables), plan.codes.form)
         dataset = assemble_dataset(
             nights,
-            variables,
+            dataset_variables(
+                variables, nights, plan.settings.events, plan.settings.scoring.primary
+            ),
             plan.codes.form,
             plan.codes.others,
             self._orp.good if self._orp else None,

@@ -21,8 +21,10 @@ from cohort.formats.toml import read_toml
 from cohort.formats.values import parse_flag
 from cohort.kernels.artifacts import ArtifactSettings
 from cohort.kernels.band_power import BandPowerSettings
+from cohort.kernels.breathing.settings import BreathingSettings
 from cohort.kernels.delta import DeltaSettings
 from cohort.kernels.k_complexes import KComplexSettings
+from cohort.kernels.legs import LegSettings
 from cohort.kernels.modification import ModificationSettings
 from cohort.kernels.orp_check import OrpSettings
 from cohort.kernels.oximetry import OximetrySettings
@@ -64,6 +66,8 @@ class Settings(Section):
     band_power: BandPowerSettings = BandPowerSettings()
     sleep: SleepSettings = SleepSettings()
     events: EventSettings = EventSettings()
+    breathing: BreathingSettings = BreathingSettings()
+    legs: LegSettings = LegSettings()
     oximetry: OximetrySettings = OximetrySettings()
     questionnaires: QuestionnaireSettings = QuestionnaireSettings()
     summaries: SummarySettings = SummarySettings()

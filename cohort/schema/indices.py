@@ -7,6 +7,7 @@ from cohort.kernels.oximetry import LEVELS_PERCENT
 from cohort.schema.columns import Column, number
 
 DROPS_PERCENT = (2, 3, 4, 5)
+RECORDING_DROPS_PERCENT = (3, 4)
 
 OBSTRUCTIVE = ("obstructive_apnea", "mixed_apnea")
 CENTRAL = ("central_apnea",)
@@ -148,6 +149,12 @@ RESPIRATION = (
     number(
         "pcthypopnea3p", "Time in hypopneas with a desaturation of 3 % or more / `slptime`.", "%"
     ),
+    number(
+        "hypoxic_burden",
+        "Area of the falls in SpO2 that follow apneas and hypopneas / hours of sleep with valid "
+        "SpO2.",
+        "%·min/h",
+    ),
     number("supinep", "Supine sleep / sleep in a known position.", "%", nsrr=("supinep5",)),
     number("nsupinep", "Non-supine sleep / sleep in a known position.", "%", nsrr=("nsupinep5",)),
 )
@@ -193,6 +200,42 @@ AROUSALS_AND_LEGS = (
     _per_hour(
         "avgplma", "Periodic leg movements with an arousal", "all", "avgplma5", needs_stages=True
     ),
+    number(
+        "avgplm_with_respiratory",
+        "`avgplm` with the respiratory-related movements left in. Null for a scorer who tags "
+        "movements as periodic.",
+        "1/h",
+    ),
+)
+
+USABLE_TIME = tuple(
+    number(
+        f"{name}_usable_min",
+        f"What {indices} divide by: for a detector, sleep with a usable signal; with no hypnogram, "
+        "usable recording. Null where they divide by `slptime`.",
+        "min",
+    )
+    for name, indices in (("breathing", "the respiratory indices"), ("legs", "the leg indices"))
+)
+
+
+def _per_recording(name: str, things: str) -> Column:
+    return number(name, f"{things} / hours of usable recording. Only with no hypnogram.", "1/h")
+
+
+PER_RECORDING = (
+    _per_recording("rei", "Respiratory event index: apneas and hypopneas"),
+    *(
+        _per_recording(
+            f"rei{drop}p", f"All apneas, and hypopneas with a desaturation of {drop} % or more"
+        )
+        for drop in RECORDING_DROPS_PERCENT
+    ),
+    *(
+        _per_recording(f"odi{drop}_recording", f"Desaturations of {drop} % or more")
+        for drop in RECORDING_DROPS_PERCENT
+    ),
+    _per_recording("avgplm_recording", "Periodic leg movements"),
 )
 
 _NEEDS_STAGES = {column.name: column.needs_stages for column in (*RESPIRATION, *AROUSALS_AND_LEGS)}
@@ -218,7 +261,7 @@ SOURCES = (
     Column(
         "stages_from",
         "text",
-        "Whose stages were used: the primary scorer's, for one who gave events alone.",
+        "Whose stages were used: the primary scorer's, for a detector or a scorer of events.",
     ),
     Column("arousals_from", "text", "Whose arousals were linked. Null if nobody's."),
     Column(
@@ -226,7 +269,17 @@ SOURCES = (
         "text",
         "Whose desaturations were linked, or `spo2_signal`. Null if neither.",
     ),
-    Column("odi_from", "text", "Whose desaturations the ODI counts, or `spo2_signal`. Null if neither."),
+    Column(
+        "odi_from", "text", "Whose desaturations the ODI counts, or `spo2_signal`. Null if neither."
+    ),
 )
 
-EVENT_VARIABLES = (*SOURCES, *AROUSALS_AND_LEGS, *OXIMETRY, *RESPIRATION, *CLASSES)
+EVENT_VARIABLES = (
+    *SOURCES,
+    *AROUSALS_AND_LEGS,
+    *OXIMETRY,
+    *RESPIRATION,
+    *CLASSES,
+    *USABLE_TIME,
+    *PER_RECORDING,
+)

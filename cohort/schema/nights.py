@@ -75,6 +75,8 @@ DATASET = Table(
         text("exclusion_reason", "The first thing that it did not pass."),
         text("site", "Where it was recorded, from the covariates."),
         flag("orp_table_good", "Whether the ORP table passed its held-out checks."),
+        text("respiratory_from", "Whose events the respiratory indices count. Null if nobody's."),
+        text("legs_from", "Whose movements the leg indices count. Null if nobody's."),
         *_VARIABLES,
         *FORM,
         *AUTOMATIC,

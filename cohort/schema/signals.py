@@ -1,6 +1,7 @@
 """Tables of what was measured in the signals, and of what scorers marked."""
 
 from cohort.kernels.band_power import BANDS
+from cohort.schema.breathing import BREATHING_FEATURES
 from cohort.schema.columns import (
     CHANNEL,
     EPOCH,
@@ -139,6 +140,10 @@ EVENT_LINKS = (
         "arousal", "A respiratory event or leg movement has an arousal. Null if none were scored."
     ),
     flag("periodic", "A leg movement counts as periodic."),
+    flag(
+        "respiratory_related",
+        "A leg movement lies in the window of an apnea or hypopnea. Null if none were scored.",
+    ),
 )
 
 EVENTS = Table(
@@ -147,7 +152,11 @@ EVENTS = Table(
     ("night_id", "source", "onset_s", "type", "channel"),
     (
         NIGHT_ID,
-        text("source", "The scorer, or `auto` for our detectors."),
+        text(
+            "source",
+            "The scorer, or `auto` for our detectors. A second breathing detector is `auto_aasm` "
+            "or `auto_steltner`.",
+        ),
         text(
             "type",
             "`spindle`, `k_complex`, `obstructive_apnea`, `central_apnea`, `mixed_apnea`, `apnea` "
@@ -169,5 +178,6 @@ EVENTS = Table(
         number("nadir_percent", "The lowest SpO2 of a desaturation.", "%"),
         number("drop_percent", "The depth of a desaturation.", "%"),
         *EVENT_LINKS,
+        *BREATHING_FEATURES,
     ),
 )

@@ -7,11 +7,11 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from cohort.derive.scorers import MANUAL
+from cohort.derive.scorers import COMPUTED, MANUAL
 from cohort.findings import Finding, Severity
 from cohort.pipeline.discover.layout import CovariateFile, NightFiles
 
-_OUR_SCORERS = re.compile(r"(?:auto|consensus|consensus_weighted)(?:@\d+)?", re.IGNORECASE)
+_OUR_SCORERS = re.compile(rf"(?:{'|'.join(COMPUTED)})(?:@\d+)?", re.IGNORECASE)
 _EXAMPLES = 5
 
 
@@ -29,7 +29,7 @@ SAME_FILE = Reason("info", "linked_twice", "they are links to what is already re
 RESERVED = Reason(
     "warning",
     "reserved_scorer",
-    "the scorers auto, consensus and consensus_weighted are computed here. "
+    f"the scorers {', '.join(COMPUTED[:-1])} and {COMPUTED[-1]} are computed here. "
     "To use such a file, give its scorer another name, as in NIGHT.lab_consensus.csv",
 )
 

@@ -1,0 +1,110 @@
+"""Give a batch's events their desaturation, arousal, periodicity and position."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from cohort.derive import linking, scored_legs
+from cohort.derive.intervals import to_ms
+from cohort.derive.linking import EventSettings
+from cohort.derive.saturation import SIGNAL
+from cohort.derive.scorers import AUTO
+from cohort.kernels import oximetry
+from cohort.pipeline.detections import Usable
+from cohort.pipeline.night_seconds import Positions, stack_nights
+from cohort.pipeline.settings import Settings
+from cohort.schema.indices import RESPIRATORY
+
+_TYPE = pl.col("type")
+
+
+def with_spans(events: pl.DataFrame) -> pl.DataFrame:
+    end_s = pl.col("onset_s") + pl.col("duration_s").fill_null(0)
+    return events.with_row_index("row").with_columns(
+        start_ms=to_ms(pl.col("onset_s")), end_ms=to_ms(end_s)
+    )
+
+
+def link_events(
+    unlinked: pl.DataFrame,
+    sources: pl.DataFrame,
+    spo2: Mapping[str, np.ndarray],
+    usable: Mapping[str, Usable],
+    settings: Settings,
+) -> pl.DataFrame:
+    """People's events and our detectors' alike. `spo2` and `usable` are by night."""
+    events = with_spans(unlinked).join(
+        sources.rename({"scorer": "source"}), on=("night_id", "source"), maintain_order="left"
+    )
+    respiratory, arousals, movements, desaturations = (
+        events.filter(_TYPE.is_in(types))
+        for types in (RESPIRATORY, ["arousal"], ["leg_movement"], ["desaturation"])
+    )
+    aroused = pl.concat(
+        [
+            linking.followed_by_arousal(respiratory, arousals, settings.events),
+            scored_legs.with_arousal(movements, arousals),
+        ]
+    )
+    can_link = _TYPE.is_in([*RESPIRATORY, "leg_movement"]) & pl.col("arousals_from").is_not_null()
+    linked = events.select(
+        "row",
+        *unlinked.columns,
+        arousal=pl.when(can_link).then(pl.col("row").is_in(aroused.implode())),
+    )
+    for links in (
+        scored_legs.periodicity(movements, respiratory, _breaks_ms(usable), settings.legs.rules),
+        _desaturations_of(respiratory, desaturations, spo2, settings.events),
+    ):
+        linked = linked.join(links, on="row", how="left", maintain_order="left")
+    return linked.drop("row")
+
+
+def with_position(events: pl.DataFrame, positions: Mapping[str, Positions]) -> pl.DataFrame:
+    template = {"since_s": np.empty(0), "position": pl.Series(dtype=pl.String)}
+    runs = stack_nights({night_id: each.runs() for night_id, each in positions.items()}, template)
+    return (
+        events.sort("night_id", "onset_s", maintain_order=True)
+        .join_asof(
+            runs, left_on="onset_s", right_on="since_s", by="night_id", check_sortedness=False
+        )
+        .drop("since_s")
+    )
+
+
+def _breaks_ms(usable: Mapping[str, Usable]) -> dict[tuple[str, str], np.ndarray]:
+    """The seconds in which the detector could not see the legs."""
+    return {
+        (night_id, AUTO): 1000 * np.flatnonzero(~own[AUTO, "leg_movement"])
+        for night_id, own in usable.items()
+        if (AUTO, "leg_movement") in own
+    }
+
+
+def _desaturations_of(
+    respiratory: pl.DataFrame,
+    scored: pl.DataFrame,
+    spo2: Mapping[str, np.ndarray],
+    settings: EventSettings,
+) -> pl.DataFrame:
+    """A depth of 0 where there was none, and null where there is no telling."""
+    source = pl.col("desaturations_from")
+    by_marks = respiratory.filter(source != SIGNAL)
+    candidates = [linking.scored_candidates(by_marks, scored, settings)]
+    known = [by_marks["row"]]
+    for (night_id,), events in respiratory.filter(source == SIGNAL).group_by("night_id"):
+        start_s, end_s = (events[name].to_numpy() / 1000 for name in ("start_ms", "end_ms"))
+        falls = oximetry.fall_after(spo2[night_id], start_s, end_s, settings.desaturation_lag_s)
+        measured = (
+            events.select("row", "start_ms")
+            .hstack(pl.DataFrame(falls, nan_to_null=True))
+            .drop_nulls()
+        )
+        known.append(measured["row"])
+        candidates.append(measured.filter(pl.col("drop_percent") > 0).rename({"nadir_s": "fall"}))
+    chosen = linking.choose_desaturations(
+        pl.concat(candidates, how="diagonal_relaxed"), respiratory, settings
+    )
+    linked = pl.concat(known).to_frame().join(chosen, on="row", how="left")
+    return linked.with_columns(pl.col("desaturation_percent").fill_null(0))

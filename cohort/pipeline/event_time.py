@@ -1,0 +1,167 @@
+"""The variables that need a night second by second: usable time, and what is divided by it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from cohort.derive import indices, recording_indices
+from cohort.derive.keys import HYPNOGRAM, ratio
+from cohort.derive.saturation import SIGNAL
+from cohort.derive.scorers import AUTO, DETECTORS
+from cohort.kernels.eeg import EPOCH_S
+from cohort.kernels.hypoxic_burden import desaturation_area
+from cohort.kernels.seconds import touched_seconds
+from cohort.pipeline.detections import Usable
+from cohort.pipeline.night_seconds import Positions, stack_epochs
+from cohort.pipeline.results import Night
+from cohort.pipeline.settings import Settings
+from cohort.schema import VARIABLES
+from cohort.schema.indices import PER_RECORDING, RESPIRATORY, SOURCES, USABLE_TIME
+
+_NO_POSITIONS = dict.fromkeys(("supine_s", "nonsupine_s"), np.empty(0, np.int64))
+_NO_EPOCHS = {"usable_s": np.empty(0, np.int64), **_NO_POSITIONS}
+_UNSTAGED = (*HYPNOGRAM, *(column.name for column in (*SOURCES, *USABLE_TIME, *PER_RECORDING)))
+
+
+def recorded_seconds(night: Night) -> np.ndarray:
+    """Whether each second was recorded, within any lights that are known."""
+    n_seconds = int(np.ceil(night.duration_s or 0))
+    onset_s, duration_s = np.reshape(night.checkpoint.facts.get("segments_s", []), (-1, 2)).T
+    middle_s, lights = np.arange(n_seconds) + 0.5, night.lights
+    return (
+        touched_seconds(onset_s, duration_s, n_seconds)
+        & (middle_s >= (lights.off_s or 0))
+        & (middle_s < (np.inf if lights.on_s is None else lights.on_s))
+    )
+
+
+@dataclass(frozen=True)
+class EventTime:
+    """The first three are by night."""
+
+    usable: Mapping[str, Usable]
+    spo2: Mapping[str, np.ndarray]
+    positions: Mapping[str, Positions]
+    settings: Settings
+
+    def minutes(self, in_bed: pl.DataFrame) -> pl.DataFrame:
+        """Each hypnogram's denominators. A detector's hold only the time that it could use."""
+        by_epoch = {night_id: each.by_epoch() for night_id, each in self.positions.items()}
+        positions = stack_epochs(by_epoch, _NO_POSITIONS)
+        usable = pl.concat(
+            stack_epochs(self._usable_epochs(scorer, kind), _NO_EPOCHS).with_columns(
+                scorer=pl.lit(scorer), kind=pl.lit(kind)
+            )
+            for scorer in DETECTORS
+            for kind in indices.USABLE_KINDS
+        )
+        return indices.denominators(
+            in_bed, positions, usable, self.settings.events.min_usable_share
+        )
+
+    def _usable_epochs(self, scorer: str, kind: str) -> dict[str, dict[str, np.ndarray]]:
+        """`oximetry` is the time with both usable breathing and valid SpO2."""
+        epochs = {}
+        for night_id, own in self.usable.items():
+            usable = own.get((scorer, "respiratory" if kind == "oximetry" else kind))
+            if usable is None:
+                continue
+            if kind == "oximetry":
+                usable = usable & self._valid_spo2(night_id, usable.size)
+            positions = self.positions.get(night_id)
+            codes = _fitted(positions.by_second if positions else np.empty(0), usable.size, -1)
+            masks = (usable, usable & (codes == 0), usable & (codes > 0))
+            epochs[night_id] = dict(zip(_NO_EPOCHS, map(_seconds_by_epoch, masks), strict=True))
+        return epochs
+
+    def _valid_spo2(self, night_id: str, n_seconds: int) -> np.ndarray:
+        return _fitted(~np.isnan(self.spo2.get(night_id, np.empty(0))), n_seconds, False)
+
+    def hypoxic_burden(self, asleep: pl.DataFrame, hypnograms: pl.DataFrame) -> pl.DataFrame:
+        """Of the respiratory events that start in each hypnogram's sleep."""
+        minutes = (
+            pl.when(pl.col("scorer").is_in(DETECTORS))
+            .then("oximetry_all_min")
+            .otherwise("valid_min")
+        )
+        known = hypnograms.filter("scored_respiratory", pl.col("valid_min").is_not_null())
+        events = asleep.filter(pl.col("type").is_in(RESPIRATORY))
+        spans = events.select(*HYPNOGRAM, "onset_s", "duration_s").partition_by(
+            HYPNOGRAM, as_dict=True
+        )
+        areas = [
+            _area(self.spo2[key[0]], spans[key]) if key in spans else 0.0
+            for key in known.select(HYPNOGRAM).rows()
+        ]
+        area = pl.lit(pl.Series(areas, dtype=pl.Float64))
+        return known.select(*HYPNOGRAM, hypoxic_burden=ratio(60 * area, minutes))
+
+    def per_hour_of_recording(
+        self,
+        nights: Sequence[Night],
+        sources: pl.DataFrame,
+        events: pl.DataFrame,
+        desaturations: pl.DataFrame,
+    ) -> pl.DataFrame:
+        """Rows of `variables` for the scorers who have events, and no stages to count them by."""
+        scorers = sources.filter("has_variables", pl.col("stages_from").is_null())
+        rows = [
+            row
+            for night in nights
+            if night.primary_scorer is None
+            for row in self._unstaged_rows(
+                night,
+                *(
+                    each.filter(night_id=night.night_id)
+                    for each in (scorers, events, desaturations)
+                ),
+            )
+        ]
+        schema = VARIABLES.schema
+        return pl.DataFrame(rows, {name: schema[name] for name in _UNSTAGED})
+
+    def _unstaged_rows(
+        self, night: Night, scorers: pl.DataFrame, events: pl.DataFrame, desaturations: pl.DataFrame
+    ) -> Iterator[dict[str, Any]]:
+        recorded = recorded_seconds(night)
+        valid = recorded & self._valid_spo2(night.night_id, recorded.size)
+        least_s = self.settings.events.min_usable_share * recorded.sum()
+        for row in scorers.iter_rows(named=True):
+            own, values = events.filter(source=row["scorer"]), {}
+            if row["scored_respiratory"]:
+                usable = recorded & self._seen(row, "respiratory")
+                values |= recording_indices.respiratory(
+                    own, usable, least_s, has_desaturations=row["desaturations_from"] is not None
+                )
+            if row["scored_leg_movement"]:
+                values |= recording_indices.legs(
+                    own, recorded & self._seen(row, "leg_movement"), least_s
+                )
+            if row["odi_from"] is not None:
+                values |= recording_indices.desaturations(
+                    desaturations.filter(source=row["scorer"]),
+                    valid if row["odi_from"] == SIGNAL else recorded,
+                )
+            yield row | values | {"scoring": "original"}
+
+    def _seen(self, row: Mapping[str, Any], kind: str) -> np.ndarray | bool:
+        """A person could see no more than the detector in a sensor that had come off."""
+        usable = self.usable[row["night_id"]]
+        return usable.get((row["scorer"], kind), usable.get((AUTO, kind), True))
+
+
+def _area(spo2: np.ndarray, events: pl.DataFrame) -> float | None:
+    """None where an event was marked as a point, since its end is then unknown."""
+    onset_s, duration_s = events["onset_s"].to_numpy(), events["duration_s"].fill_null(0).to_numpy()
+    return desaturation_area(spo2, onset_s, onset_s + duration_s) if duration_s.all() else None
+
+
+def _fitted(values: np.ndarray, length: int, filler: int) -> np.ndarray:
+    return np.pad(values[:length], (0, max(length - values.size, 0)), constant_values=filler)
+
+
+def _seconds_by_epoch(flags: np.ndarray) -> np.ndarray:
+    return np.asarray(np.pad(flags, (0, -flags.size % EPOCH_S)).reshape(-1, EPOCH_S).sum(axis=1))
