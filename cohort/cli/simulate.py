@@ -15,6 +15,9 @@ def simulate(
     hours: Annotated[float, typer.Option(metavar="H", help="The length of each recording.")] = 8.0,
     scorers: Annotated[int, typer.Option(metavar="N", help="How many stage each night.")] = 3,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same files.")] = 0,
+    fot: Annotated[
+        bool, typer.Option("--fot", help="Add mask pressure and forced oscillation impedance.")
+    ] = False,
 ) -> None:
     """Write a synthetic cohort in MESA's layout, with its ground truth.
 
@@ -32,6 +35,7 @@ def simulate(
             hours=hours,
             scorers=scorers,
             seed=seed,
+            fot=fot,
             on_night=lambda _: counter.advance(),
         )
     print(f"Wrote {nights} synthetic nights. Try: cohort run {shlex.quote(str(folder))} -o out")

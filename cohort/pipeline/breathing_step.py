@@ -78,13 +78,11 @@ def breathing_step(
 def _choose(sensors: Mapping[str, Sensor], has_impedance: bool, settings: BreathingSettings) -> str:
     if settings.detector != "auto":
         return settings.detector
-    if not sensors.keys() & set(_STELTNER_ROLES):
+    roles = sensors.keys()
+    if roles.isdisjoint(_STELTNER_ROLES):
         return "aasm"
-    has_only_pressure = not sensors.keys() & {"thermal_flow", *aasm.BELTS}
-    is_beyond_aasm = not sensors.keys() & {"thermal_flow", "nasal_pressure", "flow"} and not (
-        sensors.keys() >= set(aasm.BELTS)
-    )
-    return "steltner" if has_impedance or has_only_pressure or is_beyond_aasm else "aasm"
+    has_more_than_pressure = not roles.isdisjoint(("thermal_flow", *aasm.BELTS))
+    return "aasm" if has_more_than_pressure and not has_impedance else "steltner"
 
 
 def _detect(

@@ -21,8 +21,9 @@ def _of_half(half: str, beside: str) -> tuple[Column, ...]:
 BREATHING_FEATURES: tuple[Column, ...] = (
     number("amplitude_ratio", "A detected apnea's or hypopnea's median amplitude, over baseline."),
     number(
-        "sustained_ratio",
-        "The lowest share of baseline that an AASM hypopnea's amplitude stays within for 10 s.",
+        "halved_s",
+        "The longest time in an AASM hypopnea for which its amplitude is down by 50 % or more.",
+        "s",
     ),
     number(
         "deviation_ratio",
@@ -33,7 +34,7 @@ BREATHING_FEATURES: tuple[Column, ...] = (
     number("cardiogenic_s", "Time in which the impedance oscillates with the heart.", "s"),
     number(
         "effort_ratio_first",
-        "Least amplitude in an AASM apnea's first half, over baseline, in the belt that moves more.",
+        "Least amplitude over baseline in an AASM apnea's first half, of the more active belt.",
     ),
     number("effort_ratio", "The same, as the median of the whole apnea."),
     number("effort_ratio_last", "The same, in the apnea's last breath."),

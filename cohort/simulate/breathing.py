@@ -1,6 +1,7 @@
 """Apneas and hypopneas, and the airflow, effort and snore channels that show them."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -22,10 +23,29 @@ from cohort.simulate.position import SUPINE
 from cohort.simulate.synthesis import SLOW_HZ, upsample
 
 MILD, MARKED = "30", "50"  # A hypopnea's subtype: the percent by which flow falls at least.
+CARDIOGENIC_FLOW = 0.03  # Against a quiet breath.
 
+_GAIN_DRIFT = 0.2
 _RECOVERY_S = 14
 _SUPINE_RISK = 3
+_LEAST_CENTRAL_HYPOPNEA_SHARE = 0.2
 _FLOW_LEFT = {MILD: (0.55, 0.65), MARKED: (0.25, 0.42), None: (0.01, 0.05)}
+
+
+@dataclass(frozen=True)
+class Breathing:
+    """What the body does at 32 Hz, before any sensor sees it. A quiet breath peaks near 1."""
+
+    phase: Signal
+    depth: Signal  # Of the flow.
+    effort: Signal
+    paradox: Signal  # How far the chest moves against the abdomen, in half turns.
+
+    @property
+    def flow(self) -> Signal:
+        wave: Signal = np.sin(self.phase)
+        wave += 0.12 * np.sin(2 * self.phase)
+        return self.depth * wave
 
 
 def draw_respiratory_events(
@@ -58,30 +78,55 @@ def _draw_kind(random: Generator, person: Person) -> tuple[str, str | None]:
     return "mixed_apnea" if random.random() < 0.08 else "obstructive_apnea", None
 
 
-def breathing_signals(
+def with_origins(random: Generator, person: Person, events: list[Event]) -> list[Event]:
+    """Make each hypopnea obstructive or central."""
+    share = max(person.central_share, _LEAST_CENTRAL_HYPOPNEA_SHARE)
+    return [
+        replace(event, origin="central" if random.random() < share else "obstructive")
+        if event.type == "hypopnea"
+        else event
+        for event in events
+    ]
+
+
+def draw_breathing(
     random: Generator, person: Person, hypnogram: Hypnogram, events: list[Event]
-) -> Iterator[tuple[str, Signal]]:
-    """A quiet breath peaks near 1 before the gain of its sensor."""
+) -> Breathing:
     seconds = hypnogram.duration_s
     irregularity = hypnogram.by_second(0.13, 0.07, 0.04, 0.025, 0.1)
     rate_hz = person.breaths_per_minute / 60 * np.exp(irregularity * drift(random, seconds, 3))
     phase = (2 * np.pi * (np.cumsum(np.repeat(rate_hz, SLOW_HZ)) / SLOW_HZ % 1)).astype(np.float32)
     size = upsample(np.exp(irregularity * drift(random, seconds, 3)), SLOW_HZ)
     flow_left, effort, paradox = _envelopes(random, of_type(events, *RESPIRATORY), len(phase))
+    return Breathing(phase, size * flow_left, size * effort, paradox)
+
+
+def breathing_signals(
+    random: Generator, person: Person, hypnogram: Hypnogram, breathing: Breathing, ripple: Signal
+) -> Iterator[tuple[str, Signal]]:
+    """`ripple` is the heartbeat as it comes through an open airway."""
+    seconds, phase, effort = hypnogram.duration_s, breathing.phase, breathing.effort
 
     def sensed(signal: Signal, gain: float) -> Signal:
-        wander = upsample(0.01 * drift(random, seconds, 5), SLOW_HZ)
-        noisy = signal + wander + white_noise(random, len(phase), 0.01)
-        noisy *= around(random, gain, 0.2)
-        return noisy
+        return sense(random, signal, gain, seconds)
 
-    flow = size * flow_left * (np.sin(phase) + 0.12 * np.sin(2 * phase))
+    flow = breathing.flow + CARDIOGENIC_FLOW * ripple
     yield "Flow", sensed(flow, 0.4)
     yield "Pres", sensed(flow * np.abs(flow), 0.4)  # Pressure goes with the square of flow.
-    yield "Aux_AC", sensed(size * flow_left * np.sin(phase - 0.6), 0.5)  # A thermistor lags.
-    yield "Thor", sensed(-size * effort * np.cos(phase + np.pi * paradox), 0.4)
-    yield "Abdo", sensed(-size * effort * np.cos(phase + 0.15), 0.5)
+    yield "Aux_AC", sensed(breathing.depth * np.sin(phase - 0.6), 0.5)  # A thermistor lags.
+    yield "Thor", sensed(-effort * np.cos(phase + np.pi * breathing.paradox), 0.4)
+    yield "Abdo", sensed(-effort * np.cos(phase + 0.15), 0.5)
     yield "Snore", _snore(random, person, hypnogram, np.maximum(flow, 0))
+
+
+def sense(random: Generator, signal: Signal, gain: float, seconds: int) -> Signal:
+    """Through a sensor whose zero wanders, and whose gain drifts as it shifts on the body."""
+    wander = upsample(0.01 * drift(random, seconds, 5), SLOW_HZ)
+    noisy = signal + wander + white_noise(random, len(signal), 0.01)
+    by_minute = np.exp(_GAIN_DRIFT * np.clip(drift(random, seconds // 60 + 1, 8), -2, 2))
+    by_second = np.interp(np.arange(seconds) / 60, np.arange(len(by_minute)), by_minute)
+    noisy *= upsample(around(random, gain, 0.2) * by_second, SLOW_HZ)
+    return noisy
 
 
 def _envelopes(random: Generator, events: list[Event], count: int) -> tuple[Signal, Signal, Signal]:
@@ -98,6 +143,9 @@ def _envelopes(random: Generator, events: list[Event], count: int) -> tuple[Sign
             struggle = slice(middle if event.type == "mixed_apnea" else during.start, during.stop)
             effort[struggle] = np.linspace(0.45, 0.85, struggle.stop - struggle.start)
             paradox[struggle] = 0.9
+        elif event.origin == "obstructive":
+            effort[during] = (1 + flow[during]) / 2
+            paradox[during] = 0.25
     flow, effort, paradox = uniform_filter1d([flow, effort, paradox], SLOW_HZ // 2)
     return flow, effort, paradox
 

@@ -22,6 +22,7 @@ class Event:
     frequency_hz: float | None = None
     baseline_percent: float | None = None
     nadir_percent: float | None = None
+    origin: str | None = None  # Of a hypopnea: `obstructive` or `central`.
 
     @property
     def end_s(self) -> float:

@@ -1,4 +1,4 @@
-"""MESA's 27 channels, in the order of its files."""
+"""MESA's 27 channels, in the order of its files, and two that can be added."""
 
 from dataclasses import dataclass
 
@@ -47,4 +47,13 @@ MONTAGE = (
     _whole_numbers("HR", 1, "bpm", 255),
     Channel("DHR", FAST_HZ, "bpm", (0, 300)),
 )
-CHANNELS = {channel.label: channel for channel in MONTAGE}
+# What a forced oscillation study adds. MESA has neither.
+FOT_CHANNELS = (
+    Channel("Mask pressure", SLOW_HZ, "cmH2O", (-4, 4)),
+    Channel("FOT", SLOW_HZ, "cmH2Os/L", (0, 128)),
+)
+CHANNELS = {channel.label: channel for channel in (*MONTAGE, *FOT_CHANNELS)}
+
+
+def montage(*, fot: bool) -> tuple[Channel, ...]:
+    return (*MONTAGE, *FOT_CHANNELS) if fot else MONTAGE

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from numpy.random import Generator
 
 from cohort.simulate.arousals import draw_arousals
-from cohort.simulate.breathing import draw_respiratory_events
+from cohort.simulate.breathing import draw_respiratory_events, with_origins
 from cohort.simulate.chance import Floats, Integers, Mask, Streams
 from cohort.simulate.events import Event, in_order, of_type, seconds_in
 from cohort.simulate.hypnogram import EPOCH_S, Hypnogram, draw_hypnogram
@@ -14,7 +14,7 @@ from cohort.simulate.montage import EEG_LABELS
 from cohort.simulate.oximetry import draw_dropouts, draw_oximetry
 from cohort.simulate.person import Person, draw_person
 from cohort.simulate.position import draw_positions
-from cohort.simulate.spoiling import CLEAN_NIGHT, Spoiled, draw_spoiled, spoiled_seconds
+from cohort.simulate.spoiling import CLEAN_NIGHT, Spoiled, draw_slips, draw_spoiled, spoiled_seconds
 from cohort.simulate.transients import draw_transients
 
 _DAY_S = 24 * 3600
@@ -60,6 +60,7 @@ def draw_night(streams: Streams, hours: float) -> Night:
     hypnogram = draw_hypnogram(streams.of("hypnogram"), person, hours)
     positions = draw_positions(streams.of("position"), hypnogram)
     respiratory = draw_respiratory_events(streams.of("apneas"), person, hypnogram, positions)
+    respiratory = with_origins(streams.of("origins"), person, respiratory)
     oximetry = draw_oximetry(streams.of("oximetry"), person, hypnogram, respiratory)
     movements = draw_leg_movements(streams.of("leg movements"), person, hypnogram)
     arousals = draw_arousals(streams.of("arousals"), person, hypnogram, respiratory + movements)
@@ -67,6 +68,8 @@ def draw_night(streams: Streams, hours: float) -> Night:
     events += draw_transients(streams.of("transients"), person, hypnogram, arousals)
     if person.mesaid != CLEAN_NIGHT:
         events += draw_dropouts(streams.of("dropouts"), hypnogram)
+    spoiled = draw_spoiled(streams.of("spoiled"), person.mesaid, hypnogram)
+    spoiled += draw_slips(streams.of("slips"), person.mesaid, hypnogram.duration_s, spoiled)
     return Night(
         person=person,
         start_clock_s=_draw_start_clock_s(streams.of("clock"), person, hypnogram),
@@ -74,7 +77,7 @@ def draw_night(streams: Streams, hours: float) -> Night:
         positions=positions,
         events=in_order(events),
         spo2_percent=oximetry.spo2_percent,
-        spoiled=draw_spoiled(streams.of("spoiled"), person.mesaid, hypnogram),
+        spoiled=spoiled,
     )
 
 

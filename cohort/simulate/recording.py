@@ -9,27 +9,30 @@ import pyedflib
 from numpy.typing import NDArray
 
 from cohort.simulate import heart
-from cohort.simulate.breathing import breathing_signals
+from cohort.simulate.airway import cardiogenic_ripple, fot_signals
+from cohort.simulate.breathing import breathing_signals, draw_breathing
 from cohort.simulate.chance import Floats, Signal, Streams
 from cohort.simulate.eeg import eeg_signals_uv
 from cohort.simulate.face import chin_signal_uv, eog_signals_uv
 from cohort.simulate.hypnogram import EPOCH_S
 from cohort.simulate.legs import leg_signal_uv
-from cohort.simulate.montage import CHANNELS, ELECTRODE_LABELS, MONTAGE, Channel
+from cohort.simulate.montage import CHANNELS, ELECTRODE_LABELS, Channel, montage
 from cohort.simulate.night import Night
 from cohort.simulate.oximetry import oximeter_status
 from cohort.simulate.spoiling import spoil, spoiled_seconds
 from cohort.simulate.synthesis import SLOW_HZ
 
-BYTES_PER_SECOND = 2 * sum(channel.rate_hz for channel in MONTAGE)
-
 _PLACEHOLDER_DATE = datetime(1985, 1, 1)
 
 
-def write_edf(path: Path, night: Night, streams: Streams) -> None:
-    records = _records(night, streams)
-    with pyedflib.EdfWriter(str(path), len(MONTAGE), pyedflib.FILETYPE_EDF) as writer:
-        writer.setSignalHeaders([_header(channel) for channel in MONTAGE])
+def bytes_per_second(*, fot: bool) -> int:
+    return 2 * sum(channel.rate_hz for channel in montage(fot=fot))
+
+
+def write_edf(path: Path, night: Night, streams: Streams, *, fot: bool = False) -> None:
+    channels, records = montage(fot=fot), _records(night, streams, fot)
+    with pyedflib.EdfWriter(str(path), len(channels), pyedflib.FILETYPE_EDF) as writer:
+        writer.setSignalHeaders([_header(channel) for channel in channels])
         writer.setStartdatetime(_PLACEHOLDER_DATE + timedelta(seconds=night.start_clock_s))
         writer.setEquipment("synthetic")
         for record in records:
@@ -37,12 +40,13 @@ def write_edf(path: Path, night: Night, streams: Streams) -> None:
                 raise OSError(f"writing {path.name} failed")
 
 
-def _records(night: Night, streams: Streams) -> NDArray[np.int16]:
+def _records(night: Night, streams: Streams, fot: bool) -> NDArray[np.int16]:
     """One row a second, holding each channel's samples in turn."""
-    records = np.zeros((night.duration_s, BYTES_PER_SECOND // 2), dtype=np.int16)
-    ends = np.cumsum([channel.rate_hz for channel in MONTAGE])
-    columns = dict(zip(CHANNELS, np.split(records, ends[:-1], axis=1), strict=True))
-    for label, made in _signals(night, streams):
+    rates_hz = {channel.label: channel.rate_hz for channel in montage(fot=fot)}
+    ends = np.cumsum(list(rates_hz.values()))
+    records = np.zeros((night.duration_s, ends[-1]), dtype=np.int16)
+    columns = dict(zip(rates_hz, np.split(records, ends[:-1], axis=1), strict=True))
+    for label, made in _signals(night, streams, fot):
         channel = CHANNELS[label]
         stored = np.multiply(made, channel.stored_per_made, dtype=np.float32)
         for stretch in night.spoiled:
@@ -52,7 +56,7 @@ def _records(night: Night, streams: Streams) -> NDArray[np.int16]:
     return records
 
 
-def _signals(night: Night, streams: Streams) -> Iterator[tuple[str, Signal | Floats]]:
+def _signals(night: Night, streams: Streams, fot: bool) -> Iterator[tuple[str, Signal | Floats]]:
     person, hypnogram, events = night.person, night.hypnogram, night.events
     beats = heart.draw_beats(streams.of("beats"), person, hypnogram, events)
     yield "EKG", heart.ecg_signal_uv(streams.of("ecg"), beats)
@@ -63,7 +67,11 @@ def _signals(night: Night, streams: Streams) -> Iterator[tuple[str, Signal | Flo
         if label == "EEG1":
             yield from eog_signals_uv(streams.of("eog"), hypnogram, signal)
     yield "EMG", chin_signal_uv(streams.of("chin"), hypnogram, events)
-    yield from breathing_signals(streams.of("breathing"), person, hypnogram, events)
+    breathing = draw_breathing(streams.of("breathing"), person, hypnogram, events)
+    ripple = cardiogenic_ripple(streams.of("cardiogenic"), beats, events)
+    yield from breathing_signals(streams.of("sensors"), person, hypnogram, breathing, ripple)
+    if fot:
+        yield from fot_signals(streams.of("fot"), breathing, ripple, events)
     yield "Leg", leg_signal_uv(streams.of("leg"), night.duration_s, events)
     yield "Pos", np.repeat(night.positions.astype(np.float32), EPOCH_S * SLOW_HZ)
     pulse_lost = night.unusable("SpO2")

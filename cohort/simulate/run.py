@@ -12,7 +12,7 @@ from cohort.simulate.folder import replacing_simulation
 from cohort.simulate.night import draw_night
 from cohort.simulate.nsrr_xml import write_xml
 from cohort.simulate.person import draw_person
-from cohort.simulate.recording import BYTES_PER_SECOND, write_edf
+from cohort.simulate.recording import bytes_per_second, write_edf
 from cohort.simulate.scorers import SCORERS, score
 from cohort.simulate.truth import FORMAT_VERSION, Truth, writing_truth
 
@@ -26,6 +26,7 @@ class _Request:
     hours: float
     scorers: int
     seed: int
+    fot: bool
 
 
 def simulate(
@@ -35,16 +36,18 @@ def simulate(
     hours: float = 8.0,
     scorers: int = 3,
     seed: int = 0,
+    fot: bool = False,
     on_night: Callable[[int], None] | None = None,
 ) -> None:
     """Write a synthetic cohort into `folder`, which is new, empty or an earlier simulation.
 
     The same arguments give the same bytes, and a night does not depend on `nights` or `scorers`.
+    `fot` adds mask pressure and forced oscillation impedance, and changes nothing else.
     `on_night` is called after each night with the number done so far.
     """
-    request = _Request(nights, hours, scorers, seed)
+    request = _Request(nights, hours, scorers, seed, fot)
     _check(request)
-    needed_bytes = round(1.01 * nights * hours * 3600 * BYTES_PER_SECOND)
+    needed_bytes = round(1.01 * nights * hours * 3600 * bytes_per_second(fot=fot))
     try:
         with replacing_simulation(Path(folder), needed_bytes) as root:
             _write_cohort(root, request, on_night)
@@ -92,7 +95,7 @@ def _write_night(root: Path, request: _Request, streams: Streams, truth: Truth) 
     night = draw_night(streams, request.hours)
     name = night.night_id
     truth.add_night(night)
-    write_edf(_place(root, f"polysomnography/edfs/{name}.edf"), night, streams)
+    write_edf(_place(root, f"polysomnography/edfs/{name}.edf"), night, streams, fot=request.fot)
     manual = score(night, SCORERS[0], streams)
     manual_path = _place(root, f"polysomnography/annotations-events-nsrr/{name}-nsrr.xml")
     write_xml(manual_path, night, manual)
@@ -118,4 +121,4 @@ def _label(request: _Request) -> str:
         f"nights: {request.nights}\n"
         f"hours: {request.hours:g}\n"
         f"scorers: {request.scorers}\n"
-    )
+    ) + ("fot: true\n" if request.fot else "")

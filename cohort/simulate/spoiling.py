@@ -24,6 +24,7 @@ _FIRST_FAULTS = {
 _FIRST_WITHOUT_AIRFLOW = 3
 _FIRST_WITHOUT_EEG = 7
 _SPOILABLE = (*ELECTRODE_LABELS, "Flow", "Aux_AC", "Thor", "Abdo", "Leg", "SpO2")
+_SLIPPING = ("Flow", "Aux_AC", "Thor", "Abdo")
 _SHARING_A_SENSOR = {"SpO2": ("SpO2", "HR", "Pleth"), "Flow": ("Flow", "Pres")}
 
 
@@ -47,6 +48,23 @@ def draw_spoiled(random: Generator, mesaid: int, hypnogram: Hypnogram) -> list[S
         brief += [Spoiled(each, kind, onset_s, duration_s) for each in labels]
     lost_labels = {stretch.channel for stretch in lost}
     return lost + [stretch for stretch in brief if stretch.channel not in lost_labels]
+
+
+def draw_slips(
+    random: Generator, mesaid: int, duration_s: int, spoiled: list[Spoiled]
+) -> list[Spoiled]:
+    """One breathing sensor comes off for no longer than an apnea can last, and goes back on."""
+    if mesaid in _FIRST_FAULTS or mesaid == _FIRST_WITHOUT_EEG:
+        return []
+    slips = []
+    for label in random.permutation(_SLIPPING)[: 1 + random.poisson(1)].tolist():
+        length_s = int(random.integers(20, 200))
+        onset_s = int(random.integers(0, duration_s - length_s))
+        kind = str(random.choice(("flat", "off")))
+        if all(stretch.channel != label for stretch in spoiled):
+            labels = _SHARING_A_SENSOR.get(label, (label,))
+            slips += [Spoiled(each, kind, onset_s, length_s) for each in labels]
+    return slips
 
 
 def _draw_faults(random: Generator) -> list[tuple[str, str]]:

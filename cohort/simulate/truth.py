@@ -38,6 +38,7 @@ _COLUMNS = {
         "frequency_hz": _REAL,
         "baseline_percent": _REAL,
         "nadir_percent": _REAL,
+        "origin": _TEXT,
     },
     "spoiled": {
         "night_id": _TEXT,

@@ -4,7 +4,7 @@ import numpy as np
 
 from cohort.kernels.breathing.cardiogenic import cardiogenic_time_s
 from cohort.kernels.breathing.settings import BreathingSettings, SteltnerSettings
-from cohort.kernels.breathing.traces import n_samples
+from cohort.kernels.breathing.traces import median, n_samples
 
 _QUIETEST = n_samples(5)
 
@@ -37,12 +37,12 @@ def airway_features(
     correlation = settings.steltner.cardiogenic_correlation
     features = {"cardiogenic_s": cardiogenic_time_s(impedance[onset:stop], correlation)}
     for name, (within, beside) in sides.items():
-        deviation, median = _deviation_and_median(within)
-        deviation_beside, median_beside = _deviation_and_median(beside)
-        if np.isnan(median_beside) and settings.open_impedance:
-            median_beside = settings.open_impedance
-        features[f"fot_median_{name}"] = median
-        features[f"fot_median_ratio_{name}"] = _ratio(median, median_beside)
+        deviation, level = _deviation_and_median(within)
+        deviation_beside, level_beside = _deviation_and_median(beside)
+        if np.isnan(level_beside) and settings.open_impedance:
+            level_beside = settings.open_impedance
+        features[f"fot_median_{name}"] = level
+        features[f"fot_median_ratio_{name}"] = _ratio(level, level_beside)
         features[f"fot_deviation_ratio_{name}"] = _ratio(deviation, deviation_beside)
     return features
 
@@ -51,7 +51,7 @@ def _deviation_and_median(samples: np.ndarray) -> tuple[float, float]:
     deviation, interval = quietest(samples, _QUIETEST)
     if not interval.size:
         return np.nan, np.nan
-    return deviation, float(np.sort(interval)[_QUIETEST // 2 - 1 : _QUIETEST // 2 + 1].sum() / 2)
+    return deviation, median(interval)
 
 
 def _ratio(value: float, reference: float) -> float:

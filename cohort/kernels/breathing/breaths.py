@@ -59,8 +59,9 @@ def baseline_trace(
     earliest = np.maximum(breaths.stops - n_samples(baseline_s), own[:, 0])
     counts = np.arange(1, breaths.stops.size + 1) - np.searchsorted(breaths.stops, earliest)
     values = rule(_ranked(breaths.amplitudes, counts))
-    # A value holds until the next breath is over, or its stretch is.
+    # A value holds until the next breath is over, or its stretch is, or it is too old.
     until = np.minimum(np.append(breaths.stops[1:], trace.size), own[:, 1])
+    until = np.minimum(until, breaths.stops + n_samples(baseline_s))
     edges = np.column_stack([breaths.stops, until]).ravel()
     held = np.column_stack([values, np.full_like(values, np.nan)]).ravel()
     baseline[edges[0] :] = np.repeat(held, np.diff(edges, append=trace.size))

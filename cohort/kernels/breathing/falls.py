@@ -5,13 +5,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from cohort.kernels.breathing.breaths import BaselineRule, Breaths, baseline_trace, find_breaths
+from cohort.kernels.breathing.edges import margins
 from cohort.kernels.breathing.sensors import Sensor, usual_breath
 from cohort.kernels.breathing.settings import BreathingSettings
-from cohort.kernels.breathing.traces import ahead, n_samples, span_ahead
+from cohort.kernels.breathing.traces import ahead, n_samples, runs, span_ahead
 
 _BREATH_LIMITS_S = (2, 8)
 # Against so small a baseline, an event would be a lull in the noise.
 _FAINT_SHARE = 0.03
+
+
+@dataclass(frozen=True)
+class Fall:
+    # The first sample, and the one after the last.
+    onset: int
+    stop: int
+    # The sample whose baseline it is judged by, up to a breath before the onset.
+    judged_at: int
+
+    @property
+    def samples(self) -> slice:
+        return slice(self.onset, self.stop)
 
 
 @dataclass(frozen=True)
@@ -26,15 +40,15 @@ class Airflow:
     baseline: np.ndarray
     breath: int
 
-    def ratios(self, first: int, stop: int, onset: int) -> np.ndarray:
-        """Each amplitude within the samples, against the baseline at `onset`."""
-        return self.amplitude[first : max(stop - self.breath, first) + 1] / self.baseline[onset]
+    def ratios(self, fall: Fall) -> np.ndarray:
+        """Each amplitude within a fall, of this sensor or another, against the baseline."""
+        last = max(fall.stop - self.breath, fall.onset)
+        return self.amplitude[fall.onset : last + 1] / self.baseline[fall.judged_at]
 
 
 @dataclass(frozen=True)
 class Falls:
-    # First sample, and the one after the last.
-    spans: list[tuple[int, int]]
+    found: list[Fall]
     # At each sample, whether a fall could have been found there.
     is_usable: np.ndarray
 
@@ -67,21 +81,43 @@ def find_falls(
     shortest, longest = n_samples(settings.min_duration_s), n_samples(settings.max_duration_s)
     limits = np.float32(ratio) * airflow.baseline
     onsets = np.flatnonzero(is_low(ahead(np.maximum, amplitude, shortest - breath + 1), limits))
-    is_usable, spans, resume = ~np.isnan(limits), [], 0
+    is_usable, found, resume = ~np.isnan(limits), [], 0
     while (index := np.searchsorted(onsets, resume)) < onsets.size:
-        onset = int(onsets[index])
-        stays_low = is_low(amplitude[onset : onset + longest - breath + 2], limits[onset])
+        first = int(onsets[index])
+        stays_low = is_low(amplitude[first : first + longest + breath], limits[first])
         n_low = int(stays_low.argmin())
         if stays_low[n_low]:
-            resume = _after_long_fall(airflow, onset, limits[onset], settings)
-            is_usable[onset:resume] = False
+            resume = _after_long_fall(airflow, first, limits[first], settings)
+            is_usable[first:resume] = False
             continue
-        resume = onset + n_low + breath - 1
-        has_recovered = not np.isnan(amplitude[onset + n_low])
-        is_usable[onset:resume] = has_recovered
-        if has_recovered:
-            spans.append((onset, resume))
-    return Falls(spans, is_usable)
+        resume = first + n_low + breath - 1
+        if np.isnan(amplitude[first + n_low]):
+            is_usable[first:resume] = False
+            continue
+        fall = _whole_breaths(airflow, Fall(first, resume, first), ratio)
+        is_usable[first:resume] = fall.stop - fall.onset <= longest
+        if shortest <= fall.stop - fall.onset <= longest:
+            found.append(fall)
+    return Falls(found, is_usable)
+
+
+def longest_within(airflow: Airflow, fall: Fall, ratio: float) -> int:
+    """The samples in the longest part of a fall that is at or below a deeper `ratio`."""
+    lengths = [0]
+    for first, stop in runs(airflow.ratios(fall) <= ratio) + fall.onset:
+        part = _whole_breaths(
+            airflow, Fall(first, stop + airflow.breath - 1, fall.judged_at), ratio
+        )
+        # An edge that it shares with the fall has been placed already.
+        onset = fall.onset if first == fall.onset else part.onset
+        lengths.append((fall.stop if stop + airflow.breath > fall.stop else part.stop) - onset)
+    return int(max(lengths))
+
+
+def _whole_breaths(airflow: Airflow, low: Fall, ratio: float) -> Fall:
+    samples = airflow.trace[low.onset - 1 : low.stop + 1]
+    before, after = margins(samples, airflow.baseline[low.judged_at], ratio, airflow.breath)
+    return Fall(low.onset + before, low.stop - after, low.judged_at)
 
 
 def _after_long_fall(

@@ -7,10 +7,10 @@ import numpy as np
 from cohort.kernels.breathing.airway import airway_features, apnea_type, origin, quietest
 from cohort.kernels.breathing.breaths import of_rank
 from cohort.kernels.breathing.events import Detection, Event
-from cohort.kernels.breathing.falls import Airflow, find_falls, measure_airflow
+from cohort.kernels.breathing.falls import Airflow, Fall, find_falls, measure_airflow
 from cohort.kernels.breathing.sensors import Sensor
 from cohort.kernels.breathing.settings import BreathingSettings, SteltnerSettings
-from cohort.kernels.breathing.traces import n_samples
+from cohort.kernels.breathing.traces import median, n_samples
 
 _QUIETEST = n_samples(10)
 # Of a sine wave, against its height from peak to trough.
@@ -22,19 +22,19 @@ def detect(sensor: Sensor, impedance: np.ndarray | None, settings: BreathingSett
     airflow = measure_airflow(sensor, partial(of_rank, rank=own.baseline_rank), settings)
     falls = find_falls(airflow, own.event_ratio, np.less, settings)
     events = []
-    for onset, stop in falls.spans:
-        features = _pressure_features(airflow, onset, stop)
+    for fall in falls.found:
+        features = _pressure_features(airflow, fall)
         if impedance is not None:
-            features |= airway_features(impedance, onset, stop, settings)
-        events.append(Event(*classify(features, own), sensor.name, onset, stop, features))
+            features |= airway_features(impedance, fall.onset, fall.stop, settings)
+        events.append(Event(*classify(features, own), sensor.name, fall.onset, fall.stop, features))
     return Detection(events, falls.is_usable)
 
 
-def _pressure_features(airflow: Airflow, onset: int, stop: int) -> dict[str, float]:
-    deviation, _ = quietest(airflow.trace[onset:stop], min(_QUIETEST, stop - onset))
-    usual = float(airflow.baseline[onset]) * _DEVIATION_PER_AMPLITUDE
+def _pressure_features(airflow: Airflow, fall: Fall) -> dict[str, float]:
+    deviation, _ = quietest(airflow.trace[fall.samples], min(_QUIETEST, fall.stop - fall.onset))
+    usual = float(airflow.baseline[fall.judged_at]) * _DEVIATION_PER_AMPLITUDE
     return {
-        "amplitude_ratio": float(np.median(airflow.ratios(onset, stop, onset))),
+        "amplitude_ratio": median(airflow.ratios(fall)),
         "deviation_ratio": deviation / usual,
     }
 

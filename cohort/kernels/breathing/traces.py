@@ -37,7 +37,7 @@ def _resample(samples: np.ndarray, rate_hz: float) -> np.ndarray:
     # soxr takes the world outside for zero, and would ring at the step. So each end is held.
     held, level = round(_HELD_S * rate_hz), np.float32(samples[0])
     padded = np.pad(np.subtract(samples, level, dtype=np.float32), held, "edge")
-    return soxr.resample(padded, rate_hz, RATE_HZ, "MQ")[n_samples(held / rate_hz) :] + level
+    return soxr.resample(padded, rate_hz, RATE_HZ, "LQ")[n_samples(held / rate_hz) :] + level
 
 
 def smooth(trace: np.ndarray, width_s: float = _BREATH_SMOOTHING_S) -> np.ndarray:
@@ -58,6 +58,14 @@ def ahead(extreme: np.ufunc, trace: np.ndarray, width: int) -> np.ndarray:
 def span_ahead(trace: np.ndarray, width: int) -> np.ndarray:
     """From peak to trough, within the `width` samples from each on."""
     return ahead(np.maximum, trace, width) - ahead(np.minimum, trace, width)
+
+
+def median(values: np.ndarray) -> float:
+    """NaN if one is missing. For the few values of an event, far quicker than `np.median`."""
+    ordered = np.sort(values)
+    if np.isnan(ordered[-1]):
+        return np.nan
+    return (float(ordered[(ordered.size - 1) // 2]) + float(ordered[ordered.size // 2])) / 2
 
 
 def runs(is_set: np.ndarray) -> np.ndarray:
