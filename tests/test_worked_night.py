@@ -166,6 +166,13 @@ WORKED = counted_indices() | {
     **dict.fromkeys(("ahi4p_gt15", "ahi4p_gt30", "ahi3pa_gt15", "ahi3pa_gt30"), False),
     **dict.fromkeys(("cai0p_gt5", "cai4p_gt5", "avgplm_gt15", "avgplma_gt5"), False),
     "avgplm_gt5": True,
+    "avgplm_with_respiratory": 9 * 1.5,
+    # The signal's one fall starts 80 s after an event's end, beyond the 45 s that are searched.
+    "hypoxic_burden": 0,
+    # These are for a detector, or a night with no hypnogram.
+    **dict.fromkeys(("breathing_usable_min", "legs_usable_min", "rei", "rei3p", "rei4p")),
+    **dict.fromkeys(("odi3_recording", "odi4_recording", "avgplm_recording")),
+    "hypoxic_burden_recording": None,
 }
 
 

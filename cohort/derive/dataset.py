@@ -18,7 +18,7 @@ def _named(*prefixes: str) -> list[str]:
 
 _OF_BREATHING = {
     *(column.name for column in RESPIRATION),
-    *_named("ahi", "cai", "rei", "breathing_usable", "avgnadir_events"),
+    *_named("ahi", "cai", "rei", "hypoxic_burden", "breathing_usable", "avgnadir_events"),
     *("arousals_from", "desaturations_from"),
 } - {"supinep", "nsupinep"}
 # For each kind of event: the columns that rest on it, and those that show it was counted.

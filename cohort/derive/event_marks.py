@@ -71,6 +71,8 @@ class MarkedNight:
     leads: Iterable[Lead] = ()
     # By second, NaN where it is not valid.
     spo2: np.ndarray | None = None
+    # By detector and kind of event: the seconds in which it had a usable signal.
+    usable: Mapping[tuple[str, str], np.ndarray] = field(default_factory=dict)
 
 
 def marks_by_night(

@@ -35,7 +35,7 @@ class EventPair:
             yield _compare("arousal", self._of("arousal"), self._scored)
         if "leg_movement" in self.kinds:
             both_legs = [merge_overlapping(spans) for spans in self._of("leg_movement")]
-            yield _compare("leg_movement", both_legs, self._scored)
+            yield _compare("leg_movement", both_legs, self._seen("leg_movement"))
         if "desaturation" in self.kinds:
             yield _compare("desaturation", self._of("desaturation"), self._with_spo2())
         for name in EEG_COUNTS:
@@ -71,11 +71,19 @@ class EventPair:
 
     @cached_property
     def _breathing(self) -> np.ndarray:
-        usable = self._scored.copy()
+        usable = self._seen("respiratory")
         for spans in self._of("respiratory_artifact"):
             if len(spans):
                 usable[seconds_within(spans, len(usable))] = False
         return usable
+
+    def _seen(self, kind: str) -> np.ndarray:
+        """A detector misses nothing in a stretch that it could not use."""
+        seen = self._scored.copy()
+        for name in self._names:
+            if (usable := self._night.usable.get((name, kind))) is not None:
+                seen &= _fitted(usable, len(seen))
+        return seen
 
     def _with_spo2(self) -> np.ndarray:
         if AUTO not in self._names or self._night.spo2 is None:

@@ -6,6 +6,7 @@
 import numpy as np
 import polars as pl
 
+from cohort.kernels.hypoxic_burden import desaturation_area
 from cohort.schema.indices import APNEAS, RECORDING_DROPS_PERCENT, RESPIRATORY
 
 Values = dict[str, float | None]
@@ -22,6 +23,23 @@ def respiratory(
     return {
         name: _per_hour(events.filter(counts), usable, least_s) for name, counts in counted.items()
     } | {"breathing_usable_min": float(usable.sum() / 60)}
+
+
+def burden_area(spo2: np.ndarray, events: pl.DataFrame) -> float | None:
+    """None where an event was marked as a point, since its end is then unknown."""
+    onset_s, duration_s = events["onset_s"].to_numpy(), events["duration_s"].fill_null(0).to_numpy()
+    return desaturation_area(spo2, onset_s, onset_s + duration_s) if duration_s.all() else None
+
+
+def hypoxic_burden(
+    events: pl.DataFrame, spo2: np.ndarray, usable: np.ndarray, valid: np.ndarray, least_s: float
+) -> Values:
+    """`valid` has the seconds with valid SpO2."""
+    area = burden_area(spo2, _starting_in(events.filter(_TYPE.is_in(RESPIRATORY)), usable))
+    both_s = int((usable & valid).sum())
+    if area is None or both_s == 0 or both_s < least_s:
+        return {}
+    return {"hypoxic_burden_recording": 3600 * area / both_s}
 
 
 def legs(events: pl.DataFrame, usable: np.ndarray, least_s: float) -> Values:
@@ -42,5 +60,9 @@ def _per_hour(events: pl.DataFrame, usable: np.ndarray, least_s: float) -> float
     usable_s = int(usable.sum())
     if usable_s == 0 or usable_s < least_s:
         return None
+    return 3600 * len(_starting_in(events, usable)) / usable_s
+
+
+def _starting_in(events: pl.DataFrame, usable: np.ndarray) -> pl.DataFrame:
     second = np.floor(events["onset_s"].to_numpy()).astype(np.intp)
-    return 3600 * int(usable[second[(second >= 0) & (second < usable.size)]].sum()) / usable_s
+    return events.filter(np.pad(usable, 1).take(second + 1, mode="clip"))

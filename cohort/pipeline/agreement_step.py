@@ -63,4 +63,5 @@ def _marked_nights(batch: Batch, linked: EventBatch, coded: Coded) -> Iterator[M
             sleep_wake_only=night.sleep_wake_only,
             leads=leads.get(night_id, ()),
             spo2=linked.spo2.get(night_id),
+            usable=linked.usable[night_id],
         )

@@ -37,7 +37,12 @@ def usable_seconds(night: Night) -> Usable:
 
 def breathing_events(nights: Sequence[Night], sources: pl.DataFrame) -> pl.DataFrame:
     """Without the hypopneas that need confirming, on a night with nothing to confirm them."""
-    columns = {**_SPANS, "source": pl.String, "type": pl.String, "needs_confirmation": pl.Boolean}
+    columns = {
+        **_SPANS,
+        "source": pl.String(),
+        "type": pl.String(),
+        "needs_confirmation": pl.Boolean(),
+    }
     unconfirmable = sources.filter(
         pl.col("desaturations_from").is_null(), pl.col("arousals_from").is_null()
     ).select("night_id", source="scorer", needs_confirmation=True)

@@ -12,7 +12,6 @@ from cohort.derive.keys import HYPNOGRAM, ratio
 from cohort.derive.saturation import SIGNAL
 from cohort.derive.scorers import AUTO, DETECTORS
 from cohort.kernels.eeg import EPOCH_S
-from cohort.kernels.hypoxic_burden import desaturation_area
 from cohort.kernels.seconds import touched_seconds
 from cohort.pipeline.detections import Usable
 from cohort.pipeline.night_seconds import Positions, stack_epochs
@@ -93,7 +92,7 @@ class EventTime:
             HYPNOGRAM, as_dict=True
         )
         areas = [
-            _area(self.spo2[key[0]], spans[key]) if key in spans else 0.0
+            recording_indices.burden_area(self.spo2[key[0]], spans[key]) if key in spans else 0.0
             for key in known.select(HYPNOGRAM).rows()
         ]
         area = pl.lit(pl.Series(areas, dtype=pl.Float64))
@@ -130,12 +129,15 @@ class EventTime:
         valid = recorded & self._valid_spo2(night.night_id, recorded.size)
         least_s = self.settings.events.min_usable_share * recorded.sum()
         for row in scorers.iter_rows(named=True):
-            own, values = events.filter(source=row["scorer"]), {}
+            own = events.filter(source=row["scorer"])
+            values: recording_indices.Values = {}
             if row["scored_respiratory"]:
                 usable = recorded & self._seen(row, "respiratory")
                 values |= recording_indices.respiratory(
                     own, usable, least_s, has_desaturations=row["desaturations_from"] is not None
                 )
+                if (spo2 := self.spo2.get(night.night_id)) is not None:
+                    values |= recording_indices.hypoxic_burden(own, spo2, usable, valid, least_s)
             if row["scored_leg_movement"]:
                 values |= recording_indices.legs(
                     own, recorded & self._seen(row, "leg_movement"), least_s
@@ -151,12 +153,6 @@ class EventTime:
         """A person could see no more than the detector in a sensor that had come off."""
         usable = self.usable[row["night_id"]]
         return usable.get((row["scorer"], kind), usable.get((AUTO, kind), True))
-
-
-def _area(spo2: np.ndarray, events: pl.DataFrame) -> float | None:
-    """None where an event was marked as a point, since its end is then unknown."""
-    onset_s, duration_s = events["onset_s"].to_numpy(), events["duration_s"].fill_null(0).to_numpy()
-    return desaturation_area(spo2, onset_s, onset_s + duration_s) if duration_s.all() else None
 
 
 def _fitted(values: np.ndarray, length: int, filler: int) -> np.ndarray:

@@ -236,6 +236,12 @@ PER_RECORDING = (
         for drop in RECORDING_DROPS_PERCENT
     ),
     _per_recording("avgplm_recording", "Periodic leg movements"),
+    number(
+        "hypoxic_burden_recording",
+        "The area of `hypoxic_burden` / hours of usable recording with valid SpO2. Only with no "
+        "hypnogram.",
+        "%·min/h",
+    ),
 )
 
 _NEEDS_STAGES = {column.name: column.needs_stages for column in (*RESPIRATION, *AROUSALS_AND_LEGS)}

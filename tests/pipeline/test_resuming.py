@@ -3,6 +3,7 @@
 import json
 import shutil
 from contextlib import contextmanager
+from operator import attrgetter
 from unittest import mock
 
 import pytest
@@ -26,16 +27,18 @@ from tests.running import (
 
 KERNELS = {"artifacts", "orp_bands", "spindles", "k_complexes", "delta", "band_power"}
 SCORING = {"scorings", "model"}
+# The detectors leave out what the quality step finds.
+FAULTS = {"quality", "breathing", "legs"}
 # Beside the tables, what a setting must make anew: by its own name, or else by its section's.
 REDONE = {
     "profile": set(),
     "tables": SCORING,
-    "channels": KERNELS | {"model", "quality"},
+    "channels": KERNELS | {"model"} | FAULTS,
     "scoring": SCORING,
     "scoring.primary": set(),
     "eeg": KERNELS | {"model"},
     # The night's one EEG without a unit is occipital, and so has no ORP.
-    "eeg.uv_per_unit": KERNELS - {"orp_bands"} | {"model", "quality"},
+    "eeg.uv_per_unit": KERNELS - {"orp_bands"} | {"model"} | FAULTS,
     "artifacts": {"artifacts", "model"},
     "orp": {"model"},
     "orp.enabled": {"orp_bands"},
@@ -53,7 +56,10 @@ REDONE = {
     "oximetry.baseline_s": set(),
     "questionnaires": set(),
     "summaries": set(),
-    "quality": {"quality"},
+    "quality": FAULTS,
+    "breathing": {"breathing"},
+    "legs": {"legs"},
+    "legs.rules": set(),
     "modification": set(),
     "agreement": set(),
     "reliability": set(),
@@ -78,6 +84,13 @@ OTHER_VALUES = {
     "sleep.period_end": "final_awakening",
     "events.scored": ["arousal"],
     "events.position_codes": {"0": "supine"},
+    "events.auto_in_dataset": "always",
+    "breathing.detector": "aasm",
+    "breathing.forcing_hz": 20,
+    "breathing.open_impedance": 5,
+    "legs.rules": "wasm",
+    "agreement.min_event_overlap": 0.2,
+    "legs.threshold": "background",
     "summaries.variables": ["slptime"],
     "summaries.continuous": ["slptime"],
     "summaries.categorical": ["site"],
@@ -91,8 +104,7 @@ OTHER_VALUES = {
 def other_value(name):
     if name in OTHER_VALUES:
         return OTHER_VALUES[name]
-    section, key = name.split(".")
-    default = getattr(getattr(Settings(), section), key)
+    default = attrgetter(name)(Settings())
     if isinstance(default, bool):
         return not default
     if isinstance(default, tuple):
@@ -120,6 +132,7 @@ def one_night(tmp_path_factory):
     folder, stages = tmp_path_factory.mktemp("one"), ("W", "N2")
     channels = [eeg("C3-M2", stages), eeg("C4-M1", stages), eeg("O1-M2", stages, unit="")]
     channels.append(eeg("Cz-M1", stages, prefilter="LP:30Hz"))
+    channels.append(eeg("Leg L", stages))
     source = write_night(folder / "source", "a", channels, stages=stages)
     (source / "covariates.csv").write_text("night_id,reason\na,none\n")
     run(source, folder / "out")
