@@ -21,8 +21,8 @@ def margins(samples: np.ndarray, baseline: float, ratio: float, breath: int) -> 
     cuts = [_first_true(end[:half] <= near) for end in ends]
     for index, (end, cut) in enumerate(zip(ends, cuts, strict=True)):
         # The second half of a full breath is deeper than a reduced breath, and than what follows.
-        later = end[cut + half : -half].min(initial=0)
-        if _depth(end, cut, half) > max(ratio * baseline / 2, near - later):
+        depth = _depth(end, cut, half)
+        if depth > ratio * baseline / 2 and depth > near - end[cut + half : -half].min(initial=0):
             cuts[index] = _after_trough(end, cut, half, near)
             ends[index], sides[index] = -end, -sides[index]
     if sides[0] == sides[1]:

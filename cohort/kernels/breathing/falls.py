@@ -103,15 +103,18 @@ def find_falls(
 
 def longest_within(airflow: Airflow, fall: Fall, ratio: float) -> int:
     """The samples in the longest part of a fall that is at or below a deeper `ratio`."""
+    is_deep = airflow.ratios(fall) <= ratio
+    if is_deep.all():
+        return fall.stop - fall.onset
     lengths = [0]
-    for first, stop in runs(airflow.ratios(fall) <= ratio) + fall.onset:
+    for first, stop in (runs(is_deep) + fall.onset).tolist():
         part = _whole_breaths(
             airflow, Fall(first, stop + airflow.breath - 1, fall.judged_at), ratio
         )
         # An edge that it shares with the fall has been placed already.
         onset = fall.onset if first == fall.onset else part.onset
         lengths.append((fall.stop if stop + airflow.breath > fall.stop else part.stop) - onset)
-    return int(max(lengths))
+    return max(lengths)
 
 
 def _whole_breaths(airflow: Airflow, low: Fall, ratio: float) -> Fall:

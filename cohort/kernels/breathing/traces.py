@@ -36,7 +36,9 @@ def _resample(samples: np.ndarray, rate_hz: float) -> np.ndarray:
         return samples
     # soxr takes the world outside for zero, and would ring at the step. So each end is held.
     held, level = round(_HELD_S * rate_hz), np.float32(samples[0])
-    padded = np.pad(np.subtract(samples, level, dtype=np.float32), held, "edge")
+    padded = np.zeros(samples.size + 2 * held, np.float32)
+    np.subtract(samples, level, out=padded[held:-held], dtype=np.float32)
+    padded[-held:] = padded[-held - 1]
     return soxr.resample(padded, rate_hz, RATE_HZ, "LQ")[n_samples(held / rate_hz) :] + level
 
 
@@ -70,7 +72,9 @@ def median(values: np.ndarray) -> float:
 
 def runs(is_set: np.ndarray) -> np.ndarray:
     """One row for each run of True: its first index, and the one after its last."""
-    return np.flatnonzero(np.diff(is_set, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(is_set.size + 2, bool)
+    padded[1:-1] = is_set
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 
 def covered_by(spans: Iterable[Sequence[int]], size: int) -> np.ndarray:
