@@ -1,7 +1,7 @@
 """From hypnograms to agreement on stages: in pairs, among all, and against the consensus."""
 
 from collections.abc import Collection, Iterator, Mapping
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 
 import numpy as np
 import polars as pl
@@ -25,23 +25,26 @@ Coded = dict[tuple[str, str], dict[str, np.ndarray]]
 def coded_hypnograms(hypnograms: pl.DataFrame) -> Coded:
     """Placed by epoch number, so that scorings which start or end apart still line up."""
     code = pl.col("stage").cast(pl.Enum(STAGE_NAMES)).to_physical().cast(pl.Int8)
-    grouped = (
-        hypnograms.with_columns(code=code.fill_null(UNSCORED))
-        .group_by(HYPNOGRAM)
-        .agg("epoch", "code", last=pl.col("epoch").max())
-        .with_columns(pl.col("last").max().over("night_id"))
-        .sort(HYPNOGRAM)
-    )
+    given = hypnograms.select(code.fill_null(UNSCORED)).to_series().to_numpy()
+    epochs = hypnograms["epoch"].to_numpy()
+    # A hypnogram's rows lie together as a rule, and finding runs is far cheaper than grouping.
+    starts_run = pl.any_horizontal(pl.col(key).ne_missing(pl.col(key).shift()) for key in HYPNOGRAM)
+    runs = hypnograms.select(HYPNOGRAM).with_row_index("first").filter(starts_run)
+    bounds = pairwise([*runs["first"], len(epochs)])
+    n_epochs = epochs.max(initial=0) + 1
     coded: Coded = {}
-    rows = zip(
-        grouped.select(*HYPNOGRAM, "last").rows(), grouped["epoch"], grouped["code"], strict=True
-    )
-    for (night_id, scorer, scoring, last), epochs, given in rows:
-        codes = np.full(last + 1, UNSCORED, np.int8)
-        codes[epochs.to_numpy()] = given.to_numpy()
-        if (codes != UNSCORED).any():
-            coded.setdefault((night_id, scoring), {})[scorer] = codes
-    return coded
+    for (_, night_id, scorer, scoring), (first, stop) in zip(runs.rows(), bounds, strict=True):
+        if (given[first:stop] != UNSCORED).any():
+            scorers = coded.setdefault((night_id, scoring), {})
+            codes = scorers.setdefault(scorer, np.full(n_epochs, UNSCORED, np.int8))
+            codes[epochs[first:stop]] = given[first:stop]
+    return {key: _trimmed(scorers) for key, scorers in coded.items()}
+
+
+def _trimmed(scorers: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """To the night's last scored epoch, so that the rest of its batch leaves no trace."""
+    last = np.flatnonzero(np.max(list(scorers.values()), axis=0) != UNSCORED)[-1]
+    return {name: codes[: last + 1] for name, codes in scorers.items()}
 
 
 class StageAgreement:

@@ -21,7 +21,7 @@ def ranges(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarra
 def overlapping(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The rows of every pair that shares some time. Spans that only touch share none."""
     order = np.argsort(second[:, 0], kind="stable")
-    starts, ends = second[order].T
+    starts, ends = second[:, 0].take(order), second[:, 1].take(order)
     left, right = ranges(
         np.searchsorted(np.maximum.accumulate(ends), first[:, 0], side="right"),
         np.searchsorted(starts, first[:, 1]),
@@ -52,8 +52,9 @@ def match_counts(
 
     (first, owner), (second, other_owner) = map(_on_one_line, zip(*comparisons, strict=True))
     left, right = overlapping(first, second)
-    inner, outer = np.minimum(first[left], second[right]), np.maximum(first[left], second[right])
-    enough = (inner[:, 1] - outer[:, 0]) / (outer[:, 1] - inner[:, 0]) >= min_overlap
+    one, other = first.take(left, axis=0), second.take(right, axis=0)
+    earlier, later = np.minimum(one, other), np.maximum(one, other)
+    enough = (earlier[:, 1] - later[:, 0]) / (later[:, 1] - earlier[:, 0]) >= min_overlap
     edges = (left[enough].astype(np.int32), right[enough].astype(np.int32))
     graph = csr_array((np.ones(enough.sum(), np.int8), edges), shape=(len(first), len(second)))
     matched = owner[maximum_bipartite_matching(graph, perm_type="column") >= 0]

@@ -68,8 +68,8 @@ def fleiss_counts(stages: np.ndarray) -> np.ndarray:
     An epoch weighs 1 whatever the size of its panel, so nights with different panels add up.
     """
     n_scorers, tally = len(stages), _tally(stages)
-    complete = tally[:, tally.sum(axis=0) == n_scorers]
-    return _coincidences(complete, 1 / (n_scorers * (n_scorers - 1)))
+    is_complete = tally.sum(axis=0) == n_scorers
+    return _coincidences(tally, is_complete / (n_scorers * (n_scorers - 1)))
 
 
 def fleiss_measures(counts: np.ndarray) -> list[Estimate]:
@@ -87,8 +87,9 @@ def fleiss_measures(counts: np.ndarray) -> list[Estimate]:
 def krippendorff_counts(stages: np.ndarray) -> np.ndarray:
     """His coincidence matrix, flat, and then the number of epochs that two or more scored."""
     tally = _tally(stages)
-    pairable = tally[:, tally.sum(axis=0) > 1]
-    return np.append(_coincidences(pairable, 1 / (pairable.sum(axis=0) - 1)), pairable.shape[1])
+    others = tally.sum(axis=0) - 1
+    is_pairable = others > 0
+    return np.append(_coincidences(tally, is_pairable / np.maximum(others, 1)), is_pairable.sum())
 
 
 def krippendorff_measures(counts: np.ndarray) -> list[Estimate]:
@@ -109,9 +110,13 @@ def _kappa_by_stage(counts: np.ndarray) -> np.ndarray:
 
 def _tally(stages: np.ndarray) -> np.ndarray:
     """Stage by epoch: how many gave it."""
-    return (stages[:, None] == np.arange(N_STAGES)[:, None]).sum(axis=0, dtype=np.float64)
+    return (
+        (stages[:, None] == np.arange(N_STAGES)[:, None])
+        .sum(axis=0, dtype=np.int16)
+        .astype(np.float64)
+    )
 
 
-def _coincidences(tally: np.ndarray, epoch_weights: np.ndarray | float) -> np.ndarray:
+def _coincidences(tally: np.ndarray, epoch_weights: np.ndarray) -> np.ndarray:
     weighted = tally * epoch_weights
     return weighted @ tally.T - np.diag(weighted.sum(axis=1))

@@ -142,5 +142,12 @@ def test_intervals_depend_on_the_seed_and_not_on_batches_or_other_scorers():
     assert one(table, "cohen_kappa")["ci_low"] != one(reseeded, "cohen_kappa")["ci_low"]
 
 
+def test_the_order_of_rows_does_not_matter():
+    nights = pl.concat([staged("x", {"a": "W12?", "b": " W23R"}), *random_nights(2, "ab")])
+    assert_frame_equal(
+        agreement(nights), agreement(nights.sample(fraction=1, shuffle=True, seed=0))
+    )
+
+
 def test_one_scorer_gives_no_rows():
     assert agreement(staged("n", {"a": "W22", "b": "???"})).is_empty()
