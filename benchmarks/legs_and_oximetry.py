@@ -49,10 +49,18 @@ def print_f1(name: str, true: pl.DataFrame, found: pl.DataFrame) -> None:
     print(f"{name}: {len(true)} true, {len(found)} found, {matched} matched, F1 {f1:.3f}")
 
 
-def print_index_error(variables: pl.DataFrame, name: str) -> None:
-    """The simulator's `manual` scorer marks the truth."""
-    by_scorer = variables.filter(scoring="original").pivot("scorer", index="night_id", values=name)
-    true, ours = by_scorer["manual", "auto"].drop_nulls().to_numpy().T
+def print_index_error(
+    name: str, true_events: pl.DataFrame, sleep: pl.DataFrame, variables: pl.DataFrame
+) -> None:
+    """Against the true events that start in `sleep`, the true epochs of it."""
+    starts = true_events.select("night_id", epoch=(pl.col("onset_s") // 30).cast(pl.Int32))
+    counts = starts.group_by("night_id", "epoch").len()
+    truth = (
+        sleep.join(counts, on=("night_id", "epoch"), how="left")
+        .group_by("night_id")
+        .agg(true=120 * pl.col("len").sum() / pl.len())
+    )
+    true, ours = truth.join(variables, on="night_id")["true", name].drop_nulls().to_numpy().T
     print(
         f"{name}: true {true.min():.1f} to {true.max():.1f} on {true.size} nights; bias "
         f"{np.mean(ours - true):.2f}, mean absolute error {np.abs(ours - true).mean():.2f}"
@@ -82,12 +90,14 @@ def report(source: Path, out: Path) -> None:
         drop_percent=pl.col("baseline_percent") - pl.col("nadir_percent")
     )
     print_f1("Leg movements", *(each.filter(type="leg_movement") for each in (true, found)))
-    for least in (2, 3, 4):
+    variables = results.table("variables").filter(scorer="auto", scoring="original").collect()
+    sleep = pl.read_parquet(source / "truth" / "stages.parquet").filter(pl.col("stage") != "W")
+    for name in ("avgplm", "avgplm_with_respiratory"):
+        print_index_error(name, true.filter(subtype="periodic"), sleep, variables)
+    for least in (3, 4):
         is_deep = (pl.col("type") == "desaturation") & (pl.col("drop_percent") >= least)
         print_f1(f"Desaturations of {least} %", true.filter(is_deep), found.filter(is_deep))
-    variables = results.table("variables").collect()
-    for name in ("avgplm", "odi3", "odi4", "hypoxic_burden"):
-        print_index_error(variables, name)
+        print_index_error(f"odi{least}", true.filter(is_deep), sleep, variables)
     respiratory = true.filter(pl.col("type").str.contains("pnea"))
     times_s = [
         cpu_s(SignalStore(path), respiratory.filter(night_id=path.stem))

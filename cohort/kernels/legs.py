@@ -44,7 +44,7 @@ def amplitude(
     stretches: Iterable[Stretch], rate_hz: float, n_seconds: int, high_pass_hz: float
 ) -> np.ndarray:
     """The root mean square of each 0.1 s, in the samples' own steps, and NaN in gaps."""
-    from scipy.signal import butter, sosfiltfilt
+    from scipy.signal import butter, sosfilt
 
     sos = butter(2, high_pass_hz, "highpass", fs=rate_hz, output="sos").astype(np.float32)
     rms = np.full(n_seconds * BINS_PER_S, np.nan, np.float32)
@@ -56,7 +56,9 @@ def amplitude(
             continue
         times_s = np.arange(first, stop + 1) / BINS_PER_S - stretch.onset_s
         edges = np.rint(times_s * rate_hz).astype(np.intp)
-        power = np.square(sosfiltfilt(sos, stretch.samples.astype(np.float32)))
+        # Forwards only, so that a large movement does not ring before its start.
+        power = sosfilt(sos, np.subtract(stretch.samples, stretch.samples[0], dtype=np.float32))
+        np.square(power, out=power)
         sums = np.add.reduceat(power[: edges[-1]], edges[:-1])
         rms[first:stop] = np.sqrt(sums / np.diff(edges))
     return rms
@@ -112,9 +114,13 @@ def _movements(rms: np.ndarray, onset_level: np.ndarray, end_level: np.ndarray) 
 
 
 def _half_second_median(rms: np.ndarray) -> np.ndarray:
-    from scipy.ndimage import median_filter
-
-    return np.asarray(median_filter(np.nan_to_num(rms), _HALF_SECOND))
+    """A running median of five, by comparisons: several times as fast as SciPy's."""
+    padded = np.pad(np.nan_to_num(rms), 2, "symmetric")
+    a, b, centre, c, d = (padded[shift : shift + rms.size] for shift in range(5))
+    # The two middle values of the four neighbours bound the median.
+    one = np.maximum(np.minimum(a, b), np.minimum(c, d))
+    other = np.minimum(np.maximum(a, b), np.maximum(c, d))
+    return np.asarray(np.clip(centre, np.minimum(one, other), np.maximum(one, other)))
 
 
 def _runs(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
