@@ -1,0 +1,1 @@
+"""Automatic staging: encodings, networks, hypnodensity features and narcolepsy."""
