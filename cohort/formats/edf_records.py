@@ -87,9 +87,9 @@ def _cut(block: bytes, record_start: int, slot: Slot) -> bytes:
 
 
 def _integers(raw: np.ndarray, sample_bytes: int) -> np.ndarray:
-    packed = np.ascontiguousarray(raw).reshape(-1)
     if sample_bytes == 2:
-        return packed.view("<i2")
+        return np.ascontiguousarray(raw.view("<i2")).reshape(-1)
+    packed = np.ascontiguousarray(raw).reshape(-1)
     # Read each 3-byte sample as the top of a 4-byte word, so that the shift extends its sign.
     padded = np.concatenate([np.zeros(1, np.uint8), packed])
     words: np.ndarray = np.ndarray(packed.size // 3, "<i4", padded, strides=(3,))

@@ -95,19 +95,19 @@ def share_at_limit(
         return count
     for stretch in digital:
         for extreme in extremes:
-            at_limit = stretch.samples == extreme
+            at_limit = np.flatnonzero(stretch.samples == extreme)
             if extreme not in declared:
                 at_limit = _in_runs_of_three(at_limit)
-            time_s = stretch.onset_s + np.flatnonzero(at_limit) / rate_hz
+            time_s = stretch.onset_s + at_limit / rate_hz
             count += np.bincount((time_s // EPOCH_S).astype(np.intp), minlength=n_epochs)[:n_epochs]
     return count / (EPOCH_S * rate_hz)
 
 
-def _in_runs_of_three(is_set: np.ndarray) -> np.ndarray:
-    starts = np.flatnonzero(is_set[:-2] & is_set[1:-1] & is_set[2:])
-    in_run = np.zeros_like(is_set)
+def _in_runs_of_three(positions: np.ndarray) -> np.ndarray:
+    starts = np.flatnonzero(positions[2:] - positions[:-2] == 2)
+    in_run = np.zeros(positions.size, bool)
     in_run[starts[:, None] + np.arange(3)] = True
-    return in_run
+    return positions[in_run]
 
 
 def _mean_square(rows: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cohort.kernels.resampling import RATE_HZ, USABLE_SHARE_OF_RATE, resample_and_filter
-from cohort.kernels.waves import Waves, find_waves
+from cohort.kernels.waves import Waves, find_waves_both_ways
 
 EPOCH_S = 30
 EPOCH_SAMPLES = RATE_HZ * EPOCH_S
@@ -40,8 +40,12 @@ class Eeg:
         return self.broad_uv.size // EPOCH_SAMPLES
 
     @cached_property
+    def slow_waves_both_ways(self) -> tuple[Waves, Waves]:
+        return find_waves_both_ways(self.slow_uv, RATE_HZ)
+
+    @property
     def slow_waves(self) -> Waves:
-        return find_waves(self.slow_uv, RATE_HZ)
+        return self.slow_waves_both_ways[0]
 
     def is_recorded(self, start_s: np.ndarray, stop_s: np.ndarray) -> np.ndarray:
         """Whether each interval lies within one recorded stretch."""

@@ -7,7 +7,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from cohort.kernels.eeg import RATE_HZ, Eeg
 from cohort.kernels.measured import Columns, Measured, count_by_half_epoch
-from cohort.kernels.waves import Waves, find_waves
+from cohort.kernels.waves import Waves
 from cohort.section import Section
 
 
@@ -43,8 +43,7 @@ class KComplexSettings(Section):
 def measure(eeg: Eeg, settings: KComplexSettings) -> Measured:
     """The complexes, and how many the same rule finds with the signal upside down."""
     events = _detect(eeg, eeg.slow_uv, eeg.slow_waves, settings)
-    flipped_uv = -eeg.slow_uv
-    flipped = _detect(eeg, flipped_uv, find_waves(flipped_uv, RATE_HZ), settings)
+    flipped = _detect(eeg, -eeg.slow_uv, eeg.slow_waves_both_ways[1], settings)
     epochs = count_by_half_epoch("n_kcomplexes", events["onset_s"], eeg.n_epochs)
     n_flipped = count_by_half_epoch("n", flipped["onset_s"], eeg.n_epochs)["n"]
     return Measured(epochs=epochs | {"n_kcomplexes_flipped": n_flipped}, events=events)

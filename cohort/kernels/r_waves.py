@@ -97,5 +97,7 @@ def _fit_artifact(snippets_uv: np.ndarray, lag_samples: np.ndarray) -> np.ndarra
     energy = np.einsum("ij,ij->i", snippets_uv, snippets_uv)
     typical = energy <= 9 * np.median(energy)
     design = np.column_stack([np.ones_like(lag_samples), lag_samples])
-    template, *_ = np.linalg.lstsq(design[typical], snippets_uv[typical], rcond=1e-2)
-    return (design @ template).astype(np.float32)
+    design = design.astype(np.float32)
+    used = design * typical[:, None]
+    # Least squares. Where every beat has the same lag, the slope is left out.
+    return design @ (np.linalg.pinv(used.T @ used, rcond=1e-4) @ (used.T @ snippets_uv))

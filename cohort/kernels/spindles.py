@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
-from scipy import fft, linalg
+from scipy import fft
 
 from cohort.kernels.eeg import EPOCH_S, RATE_HZ, Eeg
 from cohort.kernels.measured import Columns, Measured, count_by_half_epoch
@@ -13,6 +13,8 @@ from cohort.section import Section
 _STEPS_PER_S = 5
 _STEP_SAMPLES = RATE_HZ // _STEPS_PER_S
 _WINDOWS_PER_EPOCH = EPOCH_S * _STEPS_PER_S
+# Few enough to stay in the processor's cache.
+_SECONDS_AT_ONCE = 512
 
 
 class SpindleSettings(Section):
@@ -63,14 +65,23 @@ def band_power_uv2(broad_uv: np.ndarray, settings: SpindleSettings) -> np.ndarra
     fifths' products with waves in absolute time, up to a phase that the power does not see.
     """
     frequency_hz = np.arange(settings.min_frequency_hz, settings.max_frequency_hz + 1)
-    phase = 2 * np.pi * np.outer(np.arange(RATE_HZ), frequency_hz) / RATE_HZ
-    basis = np.hstack([np.cos(phase), np.sin(phase)]).astype(np.float32)
-    by_fifth = linalg.block_diag(*basis.reshape(_STEPS_PER_S, _STEP_SAMPLES, -1))
-    products = (broad_uv.reshape(-1, RATE_HZ) @ by_fifth).reshape(-1, basis.shape[1])
-    coefficients = products.copy()
-    for shift in range(1, _STEPS_PER_S):
-        coefficients[:-shift] += products[shift:]
-    return np.einsum("ij,ij->i", coefficients, coefficients) * np.float32(2 / RATE_HZ**2)
+    waves = np.exp(-2j * np.pi * np.outer(np.arange(RATE_HZ), frequency_hz) / RATE_HZ)
+    # Every fifth meets the first fifth's waves, and is then turned to its place in the second.
+    basis = waves[:_STEP_SAMPLES].astype(np.complex64).view(np.float32)
+    turns = waves[::_STEP_SAMPLES].astype(np.complex64).ravel()
+    seconds_uv = broad_uv.reshape(-1, RATE_HZ)
+    squares = np.empty(len(seconds_uv) * _STEPS_PER_S, np.float32)
+    for first in range(0, len(seconds_uv), _SECONDS_AT_ONCE):
+        # The batch's last windows reach into one more second.
+        fifths_uv = seconds_uv[first : first + _SECONDS_AT_ONCE + 1].reshape(-1, _STEP_SAMPLES)
+        products = fifths_uv @ basis
+        products.view(np.complex64).reshape(-1, turns.size)[:] *= turns
+        coefficients = products.copy()
+        for shift in range(1, _STEPS_PER_S):
+            coefficients[:-shift] += products[shift:]
+        batch = squares[first * _STEPS_PER_S : (first + _SECONDS_AT_ONCE) * _STEPS_PER_S]
+        np.einsum("ij,ij->i", coefficients[: batch.size], coefficients[: batch.size], out=batch)
+    return squares * np.float32(2 / RATE_HZ**2)
 
 
 def find_runs(power_uv2: np.ndarray, settings: SpindleSettings) -> tuple[np.ndarray, np.ndarray]:

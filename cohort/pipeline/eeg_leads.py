@@ -81,7 +81,7 @@ def parts_of(lead: Lead) -> list[Signal]:
 
 def read_stretches(store: SignalStore, signal: Signal) -> list[Stretch]:
     """The recorded integers, cut at the gaps."""
-    digital, per_record = store.read_digital(signal.index), signal.samples_per_record
+    digital, per_record = store.read_whole(signal.index), signal.samples_per_record
     return [
         Stretch(
             segment.onset_s,

@@ -27,6 +27,8 @@ from cohort.store.signals_writer import write_store
 __all__ = ["FORMAT_VERSION", "SignalStore", "expected_store_files", "write_store"]
 
 _BLOCK_SAMPLES = 2**20
+# Every signal that is analysed in a 12 h MESA night.
+_KEPT_BYTES = 200 * 2**20
 # In samples: 0.1 s at 30 Hz is sample 3, although the product in floating point is just above.
 _ROUNDING = 1e-6
 
@@ -42,6 +44,7 @@ class SignalStore:
         self.findings = list(manifest.findings)
         self.source_stamp = manifest.source_stamp
         self.content_digest = manifest.content_digest
+        self._whole: dict[int, np.ndarray] = {}
 
     @cached_property
     def annotations(self) -> list[Annotation]:
@@ -69,6 +72,16 @@ class SignalStore:
             raise corrupt_store(self.path, f"{name}/{SHARD_NAME}: {error}") from error
         except OSError as error:
             raise corrupt_store(self.path, f"{name}/{SHARD_NAME}: {error.strerror}") from error
+
+    def read_whole(self, index: int) -> np.ndarray:
+        """All of a signal's integers, read-only, and kept for the next kernel if there is room."""
+        if index in self._whole:
+            return self._whole[index]
+        digital = self.read_digital(index)
+        digital.flags.writeable = False
+        if digital.nbytes + sum(each.nbytes for each in self._whole.values()) <= _KEPT_BYTES:
+            self._whole[index] = digital
+        return digital
 
     def read_physical(
         self,
