@@ -1,0 +1,1 @@
+"""Features of one night's hypnodensity (Stephansen et al. 2018). NumPy in, NumPy out."""
