@@ -60,7 +60,7 @@ def spo2_percent():
     """In NREM, 96 but for 60 s of artefact and 18 s each at 94, 89, 84, 79 and 74. In REM, 95."""
     values = np.full(4200, 96)
     values[2820:3420] = 95
-    values[1000:1060] = 0
+    values[2200:2260] = 0
     values[1600:1690] = np.repeat([94, 89, 84, 79, 74], 18)
     values[1690:1692] = 96
     values[3500:3560] = 60
@@ -161,6 +161,7 @@ WORKED = counted_indices() | {
     "avgnadir_desaturations": (93 + 90 + 94 + 94 + 92 + 91 + 89 + 88) / 8,
     **{"pctapnea0p": 100 * 80 / 2400, "pctapnea3p": 100 * 40 / 2400},
     **{"pcthypopnea0p": 100 * 120 / 2400, "pcthypopnea3p": 100 * 40 / 2400},
+    **{"pctapnea3pa": 100 * 60 / 2400, "pcthypopnea3pa": 100 * 60 / 2400},
     **{"supinep": 50, "nsupinep": 50},
     **dict.fromkeys(("ahi4p_class", "ahi4pa_class", "ahi3p_class", "ahi3pa_class"), "mild"),
     **dict.fromkeys(("ahi4p_gt15", "ahi4p_gt30", "ahi3pa_gt15", "ahi3pa_gt30"), False),

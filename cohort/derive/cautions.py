@@ -16,6 +16,7 @@ POLARITY_SCORE = ratio(pl.col("upright") - pl.col("flipped"), pl.col("upright") 
 _CONTRADICTING_SCORE = -0.2
 _FEWEST_COMPLEXES = 200
 _WELL_COVERED_PERCENT = 75
+_SAME_SPAN_MIN = 5
 
 # Whether it applies, and the finding's severity, code and message.
 _Check = tuple[bool, Severity, str, str]
@@ -62,7 +63,24 @@ def bed_findings(
         .join(scored, on=keys)
         .join(variables.filter(is_original).select(*keys, "slptime", "splatp"), on=keys)
     )
-    return _findings(nights.sort("night_id"), _bed_checks)
+    return _findings(nights.sort("night_id"), _bed_checks) + _unequal_spans(bed.filter(is_original))
+
+
+def _unequal_spans(bed: pl.DataFrame) -> list[Finding]:
+    """Each scorer's variables cover their own span, so unequal spans read as disagreement."""
+    start_s, end_s = pl.col("bed_start_s"), pl.col("bed_end_s")
+    unshared_min = (start_s.max() - start_s.min() + end_s.max() - end_s.min()) / 60
+    nights = bed.group_by("night_id").agg(minutes=unshared_min).sort("night_id")
+    return [
+        Finding(
+            "warning",
+            "scorers_spans_differ",
+            f"{minutes:.0f} min of time in bed are staged by some scorers and not others. Their "
+            "variables differ by that too, which lowers the ICCs. Epoch agreement is not affected.",
+            night_id,
+        )
+        for night_id, minutes in nights.filter(pl.col("minutes") > _SAME_SPAN_MIN).rows()
+    ]
 
 
 def _bed_checks(night: dict[str, Any]) -> list[_Check]:
@@ -136,15 +154,22 @@ def _event_checks(night: dict[str, Any]) -> list[_Check]:
             has_index and source is None,
             "warning",
             "no_desaturations",
-            "There are no scored desaturations with a depth, and no usable SpO2, so the indices "
-            "that need a desaturation are null. `ahi0p` counts every event.",
+            "There is no SpO2 and no scored desaturation with a depth, or most of sleep is SpO2 "
+            "artefact. The indices that need a desaturation are null; `ahi0p` counts every event.",
+        ),
+        (
+            has_index and night["scorer"] not in DETECTORS and night["n_events"] is None,
+            "warning",
+            "no_respiratory_events",
+            "No respiratory event is marked in sleep, and the indices are 0. Check that this "
+            "night's breathing was scored.",
         ),
         (
             has_index and night["arousals_from"] is None,
             "warning",
             "no_arousals",
-            "No arousals are scored, so the indices that credit one are null. If they were looked "
-            "for and there are none, say so with the setting events.scored.",
+            "No arousals are scored, or the night is coded slewake, so the indices that credit one "
+            "are null. If they were looked for and there are none, say so with events.scored.",
         ),
         (
             has_index and bool(night["n_untyped"]),
@@ -165,7 +190,7 @@ def _event_checks(night: dict[str, Any]) -> list[_Check]:
             "warning",
             "spo2_mostly_invalid",
             f"SpO2 is valid in only {valid_percent or 0:.0f} % of sleep. Below "
-            "oximetry.min_valid_share, what rests on the signal is null.",
+            "oximetry.min_valid_share, what rests on desaturations is null.",
         ),
         (
             source == night["scorer"] and night["odi_from"] != source,

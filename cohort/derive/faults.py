@@ -4,6 +4,7 @@ import polars as pl
 
 from cohort.derive.eeg_epochs import CHANNEL_EPOCH
 from cohort.kernels.eeg import EPOCH_S
+from cohort.kernels.oximetry import is_stuck
 from cohort.kernels.signal_faults import KINDS, LOUD
 
 
@@ -16,6 +17,8 @@ def from_eeg_flags(flags: pl.DataFrame) -> pl.DataFrame:
 
 def from_spo2(seconds: pl.DataFrame, n_epochs: int) -> pl.DataFrame:
     """The `epoch` and `kind` where one night's `spo2_percent` is mostly artefact."""
+    if is_stuck(seconds["spo2_percent"].to_numpy()):
+        return pl.select(epoch=pl.int_range(n_epochs, dtype=pl.Int32), kind=pl.lit("flat"))
     n_valid = pl.col("n_valid").fill_null(0)
     counts = seconds.group_by(epoch=pl.int_range(pl.len(), dtype=pl.Int32) // EPOCH_S).agg(
         n_valid=pl.col("spo2_percent").is_finite().sum()

@@ -153,6 +153,8 @@ def _respiratory_numerators() -> dict[str, pl.Expr]:
     for name, types in (("apnea", APNEAS), ("hypopnea", HYPOPNEAS)):
         numerators[f"pct{name}0p"] = pl.col("duration_s").filter(_TYPE.is_in(types))
         numerators[f"pct{name}3p"] = pl.col("duration_s").filter(_TYPE.is_in(types) & fell)
+        credited = _TYPE.is_in(types) & (fell | pl.col("arousal"))
+        numerators[f"pct{name}3pa"] = pl.col("duration_s").filter(credited)
         numerators[f"{name}_no_duration"] = _TYPE.is_in(types) & (
             pl.col("duration_s").fill_null(0) == 0
         )
@@ -186,7 +188,11 @@ def _percent_of_sleep() -> list[pl.Expr]:
         .then(ratio(100 * pl.col(f"pct{name}{criterion}"), 60 * pl.col("respiratory_all_min")))
         .alias(f"pct{name}{criterion}")
         for name in ("apnea", "hypopnea")
-        for criterion, is_known in (("0p", pl.lit(True)), ("3p", _HAS_DESATURATIONS))
+        for criterion, is_known in (
+            ("0p", pl.lit(True)),
+            ("3p", _HAS_DESATURATIONS),
+            ("3pa", _HAS_DESATURATIONS & _HAS_AROUSALS),
+        )
     ]
 
 

@@ -49,6 +49,12 @@ def clean_spo2(
     return np.where(valid, percent, np.nan)
 
 
+def is_stuck(spo2: np.ndarray) -> bool:
+    """One reading for the whole of an hour or more. A shorter plateau is usual in healthy sleep."""
+    valid = spo2[~np.isnan(spo2)]
+    return bool(valid.size >= 3600 and valid.min() == valid.max())
+
+
 def find_desaturations(spo2: np.ndarray, settings: OximetrySettings) -> Columns:
     """Falls that recover, each from the last second at its baseline to the first at its nadir."""
     from scipy.signal import find_peaks  # Slow to import, and many cohorts have no oximeter.

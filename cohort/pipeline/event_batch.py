@@ -18,9 +18,15 @@ from cohort.kernels import oximetry
 from cohort.pipeline import detections
 from cohort.pipeline.batch import Batch
 from cohort.pipeline.event_links import link_events, with_position, with_spans
-from cohort.pipeline.event_sources import SOURCES_SCHEMA, Habits, event_sources
+from cohort.pipeline.event_sources import SENSORS, SOURCES_SCHEMA, Habits, event_sources
 from cohort.pipeline.event_time import EventTime, recorded_seconds
-from cohort.pipeline.night_seconds import Positions, read_positions, read_spo2, stack_epochs
+from cohort.pipeline.night_seconds import (
+    Positions,
+    marked_artifacts,
+    read_positions,
+    read_spo2,
+    stack_epochs,
+)
 from cohort.pipeline.results import Night
 from cohort.schema.indices import RESPIRATORY
 
@@ -36,6 +42,8 @@ class EventBatch:
         self._batch, self._habits, self._settings = batch, habits, batch.settings
         self._findings: list[Finding] = []
         self.spo2: dict[str, np.ndarray] = {}
+        # Where the oximeter worked: by its signal, or failing that by the scorers' marks alone.
+        self._readable: dict[str, np.ndarray] = {}
         self.usable = {night.night_id: detections.usable_seconds(night) for night in batch.nights}
         self._positions: dict[str, Positions] = {}
         marks = batch.scored_events.filter(_TYPE.is_in(["spo2_artifact", "position"]))
@@ -43,25 +51,44 @@ class EventBatch:
             own = marks.filter(pl.col("night_id") == night.night_id)
             if (spo2 := read_spo2(night, own)) is not None:
                 self.spo2[night.night_id] = spo2
+            has_readings = spo2 is not None and not np.isnan(spo2).all()
+            if (readable := spo2 if has_readings else marked_artifacts(night, own)) is not None:
+                self._readable[night.night_id] = readable
             if positions := read_positions(night, own, position_codes, self._findings):
                 self._positions[night.night_id] = positions
 
     @cached_property
     def _saturation(self) -> pl.DataFrame:
         """By hypnogram, of the scorers who staged."""
+        return self._saturation_of(self.spo2)
+
+    def _saturation_of(self, spo2: Mapping[str, np.ndarray]) -> pl.DataFrame:
         epochs = stack_epochs(
-            {night_id: oximetry.by_epoch(spo2) for night_id, spo2 in self.spo2.items()},
+            {night_id: oximetry.by_epoch(values) for night_id, values in spo2.items()},
             oximetry.by_epoch(np.empty(0)),
         )
         least = self._settings.oximetry.min_valid_share
         return saturation.saturation(self._batch.in_bed, epochs.fill_nan(None), least)
 
-    @cached_property
-    def _valid_in_sleep(self) -> dict[str, bool]:
-        primary = self._saturation.filter(_IS_ORIGINAL).join(
+    def _is_enough_valid(self, by_hypnogram: pl.DataFrame) -> dict[str, bool]:
+        primary = by_hypnogram.filter(_IS_ORIGINAL).join(
             self._batch.facts, on=("night_id", "scorer"), how="semi"
         )
         return dict(primary.select("night_id", pl.col("valid_min").is_not_null()).rows())
+
+    @cached_property
+    def _valid_in_sleep(self) -> dict[str, bool]:
+        return self._is_enough_valid(self._saturation)
+
+    @cached_property
+    def _oximeter_failed(self) -> set[str]:
+        """Nights with so much artefact that scored desaturations would be too few as well."""
+        enough = {night_id: self._valid_in_sleep.get(night_id, True) for night_id in self._readable}
+        if marked := {
+            key: value for key, value in self._readable.items() if value is not self.spo2.get(key)
+        }:
+            enough |= self._is_enough_valid(self._saturation_of(marked))
+        return {night_id for night_id, is_enough in enough.items() if not is_enough}
 
     def _has_spo2(self, night: Night) -> bool:
         """Enough of it is valid: in the primary scorer's sleep, or else in the recording."""
@@ -76,7 +103,10 @@ class EventBatch:
     @cached_property
     def sources(self) -> pl.DataFrame:
         channels, scored = self._batch.channels, with_spans(self._batch.scored_events)
-        lack_legs = set(channels["night_id"]) - set(channels.filter(role="leg")["night_id"])
+        sensed = {
+            kind: set(channels.filter(pl.col("role").is_in(roles))["night_id"])
+            for kind, roles in SENSORS.items()
+        }
         copied = linking.copies_of_events(
             scored.filter(_TYPE == "desaturation"), scored.filter(_TYPE.is_in(RESPIRATORY))
         ).rows()
@@ -89,11 +119,22 @@ class EventBatch:
                 self._settings.events,
                 detected=self.usable[night.night_id].keys(),
                 has_spo2=self._has_spo2(night),
-                lacks_legs=night.night_id in lack_legs,
+                oximeter_failed=night.night_id in self._oximeter_failed,
+                unsensed=self._unsensed(night, sensed),
                 copied={source for night_id, source in copied if night_id == night.night_id},
             )
         ]
         return pl.DataFrame(rows, SOURCES_SCHEMA)
+
+    def _unsensed(self, night: Night, sensed: Mapping[str, set[str]]) -> set[str]:
+        """The kinds of event that nobody could have seen in the recording."""
+        if "recording" not in night.checkpoint.facts:
+            return set()
+        unsensed = {kind for kind, nights in sensed.items() if night.night_id not in nights}
+        breathing = self.usable[night.night_id].get((AUTO, "respiratory"))
+        if self._settings.breathing.enabled and (breathing is None or not breathing.any()):
+            unsensed.add("respiratory")
+        return unsensed
 
     @cached_property
     def _in_bed(self) -> pl.DataFrame:
@@ -113,7 +154,7 @@ class EventBatch:
             detections.leg_movements(nights, self._settings.legs.rules),
         ]
         events = pl.concat(found, how="diagonal_relaxed")
-        linked = link_events(events, self.sources, self.spo2, self.usable, self._settings)
+        linked = link_events(events, self.sources, self._readable, self.usable, self._settings)
         return with_position(linked, self._positions)
 
     @cached_property

@@ -1,6 +1,6 @@
 """Give a batch's events their desaturation, arousal, periodicity and position."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import polars as pl
@@ -33,7 +33,10 @@ def link_events(
     usable: Mapping[str, Usable],
     settings: Settings,
 ) -> pl.DataFrame:
-    """People's events and our detectors' alike. `spo2` and `usable` are by night."""
+    """People's events and our detectors' alike. `spo2` and `usable` are by night.
+
+    `spo2` is NaN in artefact. Of a night with no signal, it need only show where that is.
+    """
     events = with_spans(unlinked).join(
         sources.rename({"scorer": "source"}), on=("night_id", "source"), maintain_order="left"
     )
@@ -92,7 +95,7 @@ def _desaturations_of(
     source = pl.col("desaturations_from")
     by_marks = respiratory.filter(source != SIGNAL)
     candidates = [linking.scored_candidates(by_marks, scored, settings)]
-    known = [by_marks["row"]]
+    known = [candidates[0]["row"], *_seen_by_oximeter(by_marks, spo2, settings)]
     for (night_id,), events in respiratory.filter(source == SIGNAL).group_by("night_id"):
         start_s, end_s = (events[name].to_numpy() / 1000 for name in ("start_ms", "end_ms"))
         falls = oximetry.fall_after(spo2[night_id], start_s, end_s, settings.desaturation_lag_s)
@@ -106,5 +109,21 @@ def _desaturations_of(
     chosen = linking.choose_desaturations(
         pl.concat(candidates, how="diagonal_relaxed"), respiratory, settings
     )
-    linked = pl.concat(known).to_frame().join(chosen, on="row", how="left")
+    linked = pl.concat(known).unique().to_frame().join(chosen, on="row", how="left")
     return linked.with_columns(pl.col("desaturation_percent").fill_null(0))
+
+
+def _seen_by_oximeter(
+    respiratory: pl.DataFrame, spo2: Mapping[str, np.ndarray], settings: EventSettings
+) -> Iterator[pl.Series]:
+    """The rows after which a desaturation could have been marked: not all was artefact."""
+    for (night_id,), events in respiratory.group_by("night_id"):
+        if night_id not in spo2:
+            yield events["row"]
+            continue
+        valid_so_far = np.concatenate([[0], np.cumsum(~np.isnan(spo2[night_id]))])
+        end_s = events["end_ms"].to_numpy() // 1000
+        first = np.minimum(end_s, valid_so_far.size - 2)
+        stop = end_s + int(settings.desaturation_lag_s) + 1
+        is_seen = valid_so_far.take(stop, mode="clip") > valid_so_far.take(first, mode="clip")
+        yield events["row"].filter(is_seen)

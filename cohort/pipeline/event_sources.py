@@ -15,6 +15,11 @@ from cohort.schema.indices import SOURCES
 # What `scoring_step` records of each scorer, beside the three kinds that make an index.
 DESATURATION, PERIODIC = "desaturation", "periodic"
 INDEX_KINDS = ("respiratory", "arousal", "leg_movement")
+# The roles without which a scorer cannot have looked for a kind of event.
+SENSORS = {
+    "respiratory": ("thermal_flow", "nasal_pressure", "flow", "mask_pressure", "thorax", "abdomen"),
+    "leg_movement": ("leg",),
+}
 
 SOURCES_SCHEMA = {
     **dict.fromkeys(("night_id", "scorer", *(column.name for column in SOURCES)), pl.String),
@@ -51,7 +56,8 @@ def event_sources(
     *,
     detected: Iterable[tuple[str, str]],
     has_spo2: bool,
-    lacks_legs: bool,
+    oximeter_failed: bool,
+    unsensed: set[str],
     copied: set[str],
 ) -> list[dict[str, Any]]:
     """`detected` has each detector that ran, with its kind of event. `copied` are the scorers
@@ -59,7 +65,7 @@ def event_sources(
     scorers = night.checkpoint.facts["scorers"]
     looked_for = {
         scorer["scorer"]: _looked_for(
-            set(scorer["kinds"]), habits[scorer["scorer"]], settings, lacks_legs
+            set(scorer["kinds"]), habits[scorer["scorer"]], settings, unsensed
         )
         for scorer in scorers
     }
@@ -70,6 +76,8 @@ def event_sources(
     primary = night.primary_scorer
 
     def giver(kind: str, *names: str | None) -> str | None:
+        if kind == DESATURATION and oximeter_failed:
+            return None
         return next((name for name in names if name and kind in looked_for[name]), None)
 
     rows = []
@@ -94,9 +102,9 @@ def event_sources(
 
 
 def _looked_for(
-    marked: set[str], habit: frozenset[str], settings: EventSettings, lacks_legs: bool
+    marked: set[str], habit: frozenset[str], settings: EventSettings, unsensed: set[str]
 ) -> set[str]:
     """Unless the job says otherwise, a night with stages alone was not scored for events."""
     if settings.scored is None and marked.isdisjoint((*INDEX_KINDS, DESATURATION)):
         return marked
-    return marked | (habit & set(INDEX_KINDS)) - ({"leg_movement"} if lacks_legs else set())
+    return marked | (habit & set(INDEX_KINDS)) - unsensed

@@ -56,15 +56,21 @@ def stack_epochs(
 def read_spo2(night: Night, marks: pl.DataFrame) -> np.ndarray | None:
     """An artefact that any scorer marked is left out for all: the signal is the same."""
     table = night.table(OXIMETRY, "seconds")
-    if table is None:
+    return None if table is None else _without_artifacts(table["spo2_percent"].to_numpy(), marks)
+
+
+def marked_artifacts(night: Night, marks: pl.DataFrame) -> np.ndarray | None:
+    """For a night with no SpO2 to read: NaN where a scorer marked artefact, and 0 elsewhere."""
+    if night.duration_s is None or "spo2_artifact" not in marks["type"]:
         return None
-    spo2 = table["spo2_percent"].to_numpy()
+    return _without_artifacts(np.zeros(ceil(night.duration_s)), marks)
+
+
+def _without_artifacts(spo2: np.ndarray, marks: pl.DataFrame) -> np.ndarray:
     artifacts = marks.filter(pl.col("type") == "spo2_artifact")
-    onset_s, duration_s = (
-        artifacts["onset_s"].to_numpy(),
-        artifacts["duration_s"].fill_null(0).to_numpy(),
-    )
-    return np.where(touched_seconds(onset_s, duration_s, spo2.size), np.nan, spo2)
+    duration_s = artifacts["duration_s"].fill_null(0).to_numpy()
+    touched = touched_seconds(artifacts["onset_s"].to_numpy(), duration_s, spo2.size)
+    return np.where(touched, np.nan, spo2)
 
 
 def read_positions(

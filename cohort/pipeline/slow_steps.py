@@ -7,7 +7,7 @@ import polars as pl
 
 from cohort.findings import Finding
 from cohort.formats.recording import Signal
-from cohort.kernels.oximetry import OximetrySettings, clean_spo2
+from cohort.kernels.oximetry import OximetrySettings, clean_spo2, is_stuck
 from cohort.kernels.seconds import by_second
 from cohort.pipeline.eeg_leads import read_stretches
 from cohort.pipeline.eeg_steps import SavedSteps
@@ -17,7 +17,7 @@ from cohort.store.checkpoints import Step
 from cohort.store.signals import SignalStore
 
 OXIMETRY, POSITION = "oximetry", "position"
-_VERSION = 1
+_VERSION = 2
 _CLEANING = {"min_percent", "jump_percent", "shortest_stretch_s", "bad_status"}
 
 
@@ -71,6 +71,12 @@ def _oximetry(
         if status:
             message += f" If '{status.label}' has other codes, set oximetry.bad_status."
         findings.append(Finding("warning", "spo2_unusable", message))
+    elif is_stuck(percent):
+        message = (
+            f"'{spo2.label}' reads {np.nanmax(percent):g} % throughout, as a stuck oximeter would. "
+            "It is graded as flat: do not trust this night's oximetry, or indices that rest on it."
+        )
+        findings.append(Finding("warning", "spo2_constant", message))
     return Step(own_stamp, {"seconds": pl.DataFrame({"spo2_percent": percent})}, findings)
 
 

@@ -155,6 +155,15 @@ RESPIRATION = (
         "SpO2.",
         "%·min/h",
     ),
+    *(
+        number(
+            f"pct{name}3pa",
+            f"Time in {name}s with a desaturation of 3 % or more or an arousal / `slptime`.",
+            "%",
+            needs_stages=True,
+        )
+        for name in ("apnea", "hypopnea")
+    ),
     number("supinep", "Supine sleep / sleep in a known position.", "%", nsrr=("supinep5",)),
     number("nsupinep", "Non-supine sleep / sleep in a known position.", "%", nsrr=("nsupinep5",)),
 )

@@ -307,3 +307,56 @@ def test_real_scoring_gives_the_known_counts_and_indices(
     assert (row["ahi3p"], row["ahi4p"]) == pytest.approx((ahi3p, ahi4p), abs=0.005)
     assert row["odi3"] is None
     assert "desaturations_copy_events" in ran.codes(night_id)
+
+
+@pytest.mark.parametrize("has_signal", [False, True])
+def test_scored_desaturations_do_not_stand_for_a_night_of_artefact(source, has_signal):
+    hypopneas = [(onset_s, 20, "Hypopnea") for onset_s in (100, 1000, 2000)]
+    marks = (*HOUR_OF_N2, *hypopneas, (120, 9, "Desaturation", 4))
+    if has_signal:
+        record(source / "a.edf", SpO2=dipping((125, 92)))
+    score(source / "a.csv", *marks, (899, 2701, "SpO2 artifact"))
+    assert values(source, "a", "ahi0p", "ahi4p", "odi4") == (3, None, None)
+    score(source / "a.csv", *marks, (1500, 2100, "SpO2 artifact"))
+    ran = run(source, source.parent / "out")
+    depths = ran["events"].filter(type="hypopnea")["desaturation_percent"]
+    assert depths.to_list() == [4, 0, None]
+    assert "desaturation_unknown" in ran.codes("a")
+
+
+def test_no_breathing_signal_is_not_an_index_of_zero(source):
+    score(source / "a.csv", *HOUR_OF_N2, APNEA)
+    for name in ("unrecorded", "no_sensor", "flat"):
+        score(source / f"{name}.csv", *HOUR_OF_N2, AROUSAL)
+    record(source / "no_sensor.edf", SpO2=dipping())
+    write_edf(source / "flat.edf", [Channel("Airflow", np.zeros(36000), 10)])
+    ran = run(source, source.parent / "out")
+    assert dict(ran["dataset"].select("night_id", "ahi0p").rows()) == {
+        "a": 1,
+        "flat": None,
+        "no_sensor": None,
+        "unrecorded": 0,
+    }
+    assert "no_respiratory_events" in ran.codes("unrecorded")
+
+
+def test_an_event_marked_twice_counts_once(source):
+    twice = [HYPOPNEA, (309.9, 20, "Hypopnea"), (600, 20, "Hypopnea"), (610, 20, "Hypopnea")]
+    reras = [(800, 18, "RERA"), (815, 3, "Arousal"), (900, 18, "RERA")]
+    score(source / "a.csv", *HOUR_OF_N2, *twice, *reras)
+    assert values(source, "a", "ahi0p", "ai_all") == (3, 2)
+    assert "events_marked_twice" in run(source, source.parent / "out").codes("a")
+
+
+def test_a_stuck_oximeter_is_graded_flat(source):
+    score(source / "a.csv", *HOUR_OF_N2, HYPOPNEA)
+    record(source / "a.edf", SpO2=np.full(3600, 100))
+    ran = run(source, source.parent / "out")
+    assert (ran.row("a")["quoxim"], "spo2_constant" in ran.codes("a")) == (1, True)
+
+
+@pytest.mark.parametrize(("end_s", "is_warned"), [(3300, False), (3270, True)])
+def test_scorers_who_cover_different_spans_are_pointed_out(source, end_s, is_warned):
+    score(source / "a.ann.csv", *HOUR_OF_N2)
+    score(source / "a.bob.csv", (0, end_s, "N2"))
+    assert ("scorers_spans_differ" in run(source, source.parent / "out").codes("a")) == is_warned

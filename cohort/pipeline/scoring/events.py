@@ -14,6 +14,7 @@ from cohort.findings import Finding
 from cohort.formats.scoring.settings import ScoringSettings
 from cohort.kernels.hypnogram import EPOCH_S
 from cohort.pipeline.scoring.sources import ScoredEvent, Source
+from cohort.pipeline.scoring.twice_marked import once_each
 
 _BREATHING = ("obstructive_apnea", "central_apnea", "mixed_apnea", "apnea", "hypopnea")
 # These describe a stretch of time, and are not counted. One may begin before the recording.
@@ -48,6 +49,9 @@ def night_events(
                 events = _joined(by_kind[kind], events, names[kind], kind, findings)
             by_kind[kind] = events
             names.setdefault(kind, source.name)
+    for kind in ("breathing", "arousal"):
+        if kind in by_kind:
+            by_kind[kind] = once_each(by_kind[kind], names[kind], findings)
     depths = [event.drop_percent for event in by_kind.get("desaturation", [])]
     if None in depths:
         message = (
