@@ -1,5 +1,6 @@
 """Events an hour: every respiratory index from one rule, then arousals and leg movements."""
 
+import numpy as np
 import polars as pl
 
 from cohort.derive.keys import HYPNOGRAM, NREM, SLEEP, epoch_at, join_hypnograms, ratio
@@ -9,6 +10,7 @@ from cohort.schema.indices import (
     APNEAS,
     CLASSED,
     CUTOFFS,
+    DROPS_PERCENT,
     HYPOPNEAS,
     INDICES,
     RESPIRATORY,
@@ -100,9 +102,8 @@ def event_indices(asleep: pl.DataFrame, hypnograms: pl.DataFrame) -> pl.DataFram
     sums = asleep.group_by(HYPNOGRAM).agg(
         **{name: value.sum() for name, value in numerators.items()}
     )
-    counts = hypnograms.join(sums, on=HYPNOGRAM, how="left").with_columns(
-        pl.col(numerators).fill_null(0)
-    )
+    counts = join_hypnograms(hypnograms, sums).with_columns(pl.col(numerators).fill_null(0))
+    counts = counts.hstack(_index_counts(asleep, counts))
     positioned_min = pl.col("sup_min") + pl.col("nsup_min")
     values = counts.select(
         *HYPNOGRAM,
@@ -119,6 +120,25 @@ def event_indices(asleep: pl.DataFrame, hypnograms: pl.DataFrame) -> pl.DataFram
         nsupinep=ratio(100 * pl.col("nsup_min"), positioned_min),
     )
     return values.with_columns(*_classes(), oahi3="oahi3p")
+
+
+def _index_counts(asleep: pl.DataFrame, hypnograms: pl.DataFrame) -> pl.DataFrame:
+    """Each index's count, row for row with `hypnograms`.
+
+    Events fall into a few hundred kinds, so the rule is applied to the kinds and not to each event.
+    """
+    traits = ("type", "stage", "position", "arousal", "desaturation_percent")
+    events = (
+        asleep.filter(_TYPE.is_in(RESPIRATORY))
+        .join(hypnograms.select(HYPNOGRAM).with_row_index("hypnogram"), on=HYPNOGRAM)
+        .with_columns(pl.col("desaturation_percent").floor().clip(0, max(DROPS_PERCENT)))
+    )
+    kinds = events.select(traits).unique().with_row_index("kind")
+    cells = events.select("hypnogram", *traits).join(kinds, on=traits, nulls_equal=True)
+    tally = np.zeros((hypnograms.height, kinds.height))
+    np.add.at(tally, (cells["hypnogram"].to_numpy(), cells["kind"].to_numpy()), 1)
+    counted = kinds.select(_counts(index).fill_null(False).alias(index.name) for index in INDICES)
+    return pl.DataFrame(tally @ counted.to_numpy().astype(float), counted.columns, orient="row")
 
 
 def _meets(criterion: Criterion) -> pl.Expr:
@@ -149,7 +169,7 @@ def _is_known(index: Index) -> pl.Expr:
 def _respiratory_numerators() -> dict[str, pl.Expr]:
     fell = pl.col("desaturation_percent") >= 3
     nadir = pl.col("desaturation_nadir_percent").filter(_TYPE.is_in(RESPIRATORY))
-    numerators = {index.name: _counts(index) for index in INDICES}
+    numerators = {}
     for name, types in (("apnea", APNEAS), ("hypopnea", HYPOPNEAS)):
         numerators[f"pct{name}0p"] = pl.col("duration_s").filter(_TYPE.is_in(types))
         numerators[f"pct{name}3p"] = pl.col("duration_s").filter(_TYPE.is_in(types) & fell)
