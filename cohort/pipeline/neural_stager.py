@@ -122,8 +122,7 @@ def _cautions(card: Card, night: "StagerNight", store: SignalStore) -> tuple[Fin
     if recording_digest(store) in card.data.fitted_on:
         message = f"{card.name} was fitted on this night, so its agreement here flatters it."
         findings.append(Finding("warning", "staging_seen_in_training", message))
-    unseen = [stage for stage, count in card.data.training_epochs_by_stage.items() if not count]
-    if unseen:
+    if unseen := card.data.unseen_stages:
         message = f"{card.name} saw no {', '.join(unseen)} in training, and cannot score that."
         findings.append(Finding("warning", "staging_stage_unseen", message))
     return tuple(findings)

@@ -68,6 +68,10 @@ class Data(Section):
     # Digests of the samples of the nights that shaped the weights. They name nobody.
     fitted_on: tuple[str, ...]
 
+    @property
+    def unseen_stages(self) -> list[str]:
+        return [stage for stage, count in self.training_epochs_by_stage.items() if not count]
+
 
 class Card(Section):
     format_version: Literal[1] = 1
