@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
-from cohort.derive.scorers import COMPUTED, CONSENSUS, CONSENSUS_WEIGHTED
+from cohort.derive.scorers import CONSENSUS, CONSENSUS_WEIGHTED, is_computed
 from cohort.section import Section
 from cohort.stats.estimates import Estimate, percentile_interval, resampled_totals
 
@@ -32,7 +32,7 @@ def reference_first(scorer_a: str, scorer_b: str) -> tuple[str, str]:
     """A consensus is the reference for a person, and a person for a detector."""
 
     def rank(scorer: str) -> int:
-        return 0 if scorer in (CONSENSUS, CONSENSUS_WEIGHTED) else 1 + (scorer in COMPUTED)
+        return 0 if scorer in (CONSENSUS, CONSENSUS_WEIGHTED) else 1 + is_computed(scorer)
 
     return (scorer_b, scorer_a) if rank(scorer_b) < rank(scorer_a) else (scorer_a, scorer_b)
 

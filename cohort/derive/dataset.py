@@ -7,7 +7,7 @@ import polars as pl
 from cohort.derive.filters import FilterSettings, with_inclusion, with_named_filters
 from cohort.derive.grades import complete_form
 from cohort.derive.linking import EventSettings
-from cohort.derive.scorers import AUTO, DETECTORS, MANUAL
+from cohort.derive.scorers import AUTO, DETECTORS, MANUAL, MODEL_PREFIX, YASA
 from cohort.schema import DATASET
 from cohort.schema.indices import EVENT_VARIABLES, RESPIRATION
 
@@ -34,13 +34,15 @@ def event_holders(
 ) -> pl.DataFrame:
     """For each night and its `primary_scorer`: whose row of `variables` gives each kind of event.
 
-    With no hypnogram it is a person who scored that kind: `preferred`, or the first by name.
+    With no hypnogram, or a model's, it is a person who scored that kind: `preferred`, or the first
+    by name.
     """
     holders = nights.select("night_id", "primary_scorer")
     if settings.auto_in_dataset == "always":
         return holders.with_columns(pl.lit(AUTO).alias(kind) for kind in _KINDS)
     scorer, primary = pl.col("scorer"), pl.col("primary_scorer")
-    unstaged = primary.is_null() & pl.col("stages_from").is_null()
+    by_model = (primary == YASA) | primary.str.starts_with(MODEL_PREFIX)
+    unstaged = (primary.is_null() | by_model) & pl.col("stages_from").eq_missing(primary)
     may_hold = (
         (scorer == primary)
         | (unstaged & ~scorer.is_in(DETECTORS))
@@ -49,7 +51,9 @@ def event_holders(
     ranked = (
         original.join(holders, on="night_id")
         .filter(may_hold)
-        .sort(scorer == AUTO, scorer != (preferred or MANUAL), scorer)
+        .sort(
+            scorer == AUTO, by_model & (scorer == primary), scorer != (preferred or MANUAL), scorer
+        )
     )
     chosen = ranked.group_by("night_id").agg(
         scorer.filter(_is_counted(kind)).first().alias(kind) for kind in _KINDS

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import filterfalse
 
 MANUAL = "manual"
 AUTO = "auto"
@@ -9,10 +10,25 @@ AUTO = "auto"
 DETECTORS = (AUTO, "auto_aasm", "auto_steltner")
 CONSENSUS = "consensus"
 CONSENSUS_WEIGHTED = "consensus_weighted"
-# What we compute. These are compared with people, and never count among "all scorers".
-COMPUTED = (*DETECTORS, CONSENSUS, CONSENSUS_WEIGHTED)
+YASA = "yasa"
+# Starts the name of a staging model that was trained or imported.
+MODEL_PREFIX = "model_"
+COMPUTED = (*DETECTORS, CONSENSUS, CONSENSUS_WEIGHTED, YASA)
 
 _LATER_PASS = re.compile(r"(.+)@([0-9]+)")
+
+
+def model_scorer(name: str) -> str:
+    return MODEL_PREFIX + name.removeprefix(MODEL_PREFIX)
+
+
+def is_model(scorer: str | None) -> bool:
+    return scorer is not None and (scorer == YASA or scorer.startswith(MODEL_PREFIX))
+
+
+def is_computed(scorer: str) -> bool:
+    """Such a scorer is compared with people, and never counts among "all scorers"."""
+    return scorer in COMPUTED or is_model(scorer)
 
 
 def person_and_pass(scorer: str) -> tuple[str, int]:
@@ -24,6 +40,6 @@ def person_and_pass(scorer: str) -> tuple[str, int]:
 def panel(scorers: Iterable[str]) -> list[str]:
     """The "all scorers" of a night: each person once, by their earliest pass, in order of name."""
     earliest: dict[str, str] = {}
-    for scorer in sorted(set(scorers) - set(COMPUTED), key=person_and_pass):
+    for scorer in sorted(filterfalse(is_computed, set(scorers)), key=person_and_pass):
         earliest.setdefault(person_and_pass(scorer)[0], scorer)
     return sorted(earliest.values())

@@ -14,6 +14,7 @@ from cohort.pipeline.measures import ARTIFACTS, KERNELS
 from cohort.pipeline.orp_fit import orp_series
 from cohort.pipeline.results import Night, gather
 from cohort.pipeline.settings import Settings
+from cohort.pipeline.staging_step import IMPORTS, MODEL_STAGES, STAGING
 from cohort.schema.breathing import BREATHING_FEATURES
 from cohort.schema.signals import EVENT_LINKS
 from cohort.store.orp_model import OrpModel
@@ -66,7 +67,16 @@ class Batch:
         )
         arousals = self.scored_events.filter(pl.col("type") == "arousal")
         stages = gather(self.nights, "scorings", "stages", empty)
+        if any(night.models for night in self.nights):
+            by_models = gather(self.nights, MODEL_STAGES, "stages", empty)
+            stages = pl.concat([stages, by_models]).sort("night_id", maintain_order=True)
         return modified.with_modified(stages, features, arousals, self.settings.orp.cutoff, options)
+
+    @cached_property
+    def hypnodensity(self) -> pl.DataFrame:
+        empty = schema.HYPNODENSITY.empty()
+        parts = [gather(self.nights, step, "hypnodensity", empty) for step in (STAGING, IMPORTS)]
+        return pl.concat(parts).sort(schema.HYPNODENSITY.order)
 
     @cached_property
     def hypnograms(self) -> pl.DataFrame:

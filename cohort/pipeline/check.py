@@ -14,6 +14,7 @@ from cohort.pipeline.discover import NightFiles, discover
 from cohort.pipeline.eeg_leads import find_eeg_leads
 from cohort.pipeline.plan import check_settings, covariate_files, similar_scorers, sort_covariates
 from cohort.pipeline.settings import Settings
+from cohort.pipeline.stagers import all_stagers, job_stager
 from cohort.profiles.montage import EEG_ROLES, Montage, assign_roles
 from cohort.profiles.profile import Profile
 from cohort.schema import TABLES
@@ -83,7 +84,7 @@ def check_source(source: Path, settings: Settings, covariate_paths: Sequence[Pat
     covariates = join_covariates(layout.nights, files, layout.profile, settings.tables)
     codes, people = sort_covariates(covariates, layout.profile, settings)
     nights = covariates.nights
-    check_settings(settings, nights, codes)
+    check_settings(settings, nights, codes, all_stagers(job_stager(settings.staging), nights))
     report = Report(
         layout=layout.profile.name,
         root=str(layout.root),
@@ -91,7 +92,11 @@ def check_source(source: Path, settings: Settings, covariate_paths: Sequence[Pat
         n_nights=len(nights),
         n_subjects=len({night.subject_id for night in nights}),
         n_recordings=sum(night.recording is not None for night in nights),
-        nights_by_scorer=dict(Counter(scorer for night in nights for scorer in night.scorings)),
+        nights_by_scorer=dict(
+            Counter(
+                scorer for night in nights for scorer in (*night.scorings, *night.hypnodensities)
+            )
+        ),
         covariate_files=[str(file.path) for file in files],
         findings=[
             *layout.findings,

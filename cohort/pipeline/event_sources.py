@@ -8,7 +8,7 @@ import polars as pl
 
 from cohort.derive.linking import EventSettings
 from cohort.derive.saturation import SIGNAL
-from cohort.derive.scorers import AUTO, COMPUTED
+from cohort.derive.scorers import AUTO, is_computed
 from cohort.pipeline.results import Night
 from cohort.schema.indices import SOURCES
 
@@ -43,7 +43,7 @@ def scoring_habits(nights: Iterable[Night], settings: EventSettings) -> Habits:
             marked[scorer["scorer"]] |= set(scorer["kinds"])
     for name, kinds in marked.items():
         # A second scorer who only ever gave stages is not meant, and nor is a consensus.
-        scores_events = kinds & set(INDEX_KINDS) or (name in primaries and name not in COMPUTED)
+        scores_events = kinds & set(INDEX_KINDS) or (name in primaries and not is_computed(name))
         if settings.scored is not None and scores_events:
             marked[name] = kinds - set(INDEX_KINDS) | set(settings.scored)
     return {name: frozenset(kinds) for name, kinds in marked.items()}

@@ -2,11 +2,12 @@
 
 import platform
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from cohort.derive.scorers import YASA
 from cohort.errors import CohortError
 from cohort.findings import Finding
 from cohort.pipeline.night import NightTask, finished_checkpoint
@@ -15,6 +16,7 @@ from cohort.pipeline.progress import Counter, OnProgress
 from cohort.pipeline.publish import publish
 from cohort.pipeline.results import finished_nights
 from cohort.pipeline.settings import Settings
+from cohort.pipeline.stagers import all_stagers
 from cohort.pipeline.stamps import content_stamp, stamp
 from cohort.store.checkpoints import Checkpoint, open_checkpoint
 from cohort.store.output import Output
@@ -57,6 +59,10 @@ def run_job(
     if pending:
         failures += _run_nights(pending, checkpoints, workers, scheduler, on_progress)
     failures.sort(key=lambda failure: failure.night_id or "")
+    facts = (checkpoint.facts for checkpoint in checkpoints.values())
+    stagers = all_stagers(plan.stager, (task.files for task in plan.tasks), facts)
+    plan = replace(plan, stagers=stagers)
+    record = _record(plan, source, covariates)
     tables_stamp = _tables_stamp(plan, checkpoints, failures)
     if previous.get("tables") != _tables_record(output, tables_stamp):
         output.write_record(record | {"finished": False})
@@ -125,6 +131,9 @@ def _tables_record(output: Output, tables_stamp: str) -> dict[str, Any]:
 
 def _record(plan: Plan, source: Path, covariates: Sequence[Path]) -> dict[str, Any]:
     libraries = {name: version(name) for name in _RECORDED_LIBRARIES}
+    if plan.stager:
+        staged_with = ("yasa", "mne", "lightgbm") if plan.stager.name == YASA else ("torch",)
+        libraries |= {name: version(name) for name in staged_with}
     return {
         "source": str(source.resolve()),
         "covariates": [str(path.resolve()) for path in covariates],
@@ -132,6 +141,7 @@ def _record(plan: Plan, source: Path, covariates: Sequence[Path]) -> dict[str, A
         # How to load that profile again, should the source be left with nothing to tell it by.
         "layout": plan.settings.profile or plan.profile.name,
         "synthetic": plan.synthetic,
+        "stagers": {name: asdict(each) for name, each in plan.stagers.items()},
         "versions": {"cohort": VERSION, "python": platform.python_version(), **libraries},
         "settings": plan.settings.model_dump(mode="json"),
     }

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cohort.derive.scorers import panel
 from cohort.errors import CohortError, InputError
 from cohort.findings import Finding
 from cohort.pipeline.breathing_step import BREATHING, breathing_step
@@ -14,10 +15,20 @@ from cohort.pipeline.eeg_leads import find_eeg_leads, whole_epochs
 from cohort.pipeline.eeg_steps import SavedSteps, eeg_steps
 from cohort.pipeline.leg_step import LEGS, leg_step
 from cohort.pipeline.measures import ARTIFACTS
+from cohort.pipeline.neural_stager import StagerInfo
 from cohort.pipeline.quality_step import QUALITY, quality_step
 from cohort.pipeline.scoring_step import scoring_step
 from cohort.pipeline.settings import Settings
 from cohort.pipeline.slow_steps import slow_steps
+from cohort.pipeline.staging_step import (
+    IMPORTS,
+    MODEL_STAGES,
+    STAGING,
+    as_scorers,
+    import_step,
+    model_stages_step,
+    staging_step,
+)
 from cohort.pipeline.stamps import stamp
 from cohort.profiles.montage import assign_roles
 from cohort.profiles.profile import Profile
@@ -40,6 +51,7 @@ class NightTask:
     scoring_stamp: str
     # The night has left the source altogether, and lives on in its store and checkpoint.
     is_retained: bool = False
+    stager: StagerInfo | None = None
 
     @property
     def store_path(self) -> Path:
@@ -96,20 +108,36 @@ def _process(task: NightTask, store: SignalStore | None) -> None:
 
     keeps_scoring = task.is_retained and previous is not None and previous.facts["scoring_files"]
     if previous and keeps_scoring:
-        scorings = previous.read_step("scorings")
+        kept = [name for name in ("scorings", IMPORTS) if name in previous.steps]
+        steps = {name: previous.read_step(name) for name in kept}
     else:
-        own_stamp = stamp(task.scoring_stamp, store and store.content_digest)
-        scorings = saved("scorings", own_stamp) or scoring_step(
-            task.files, store, task.profile, task.settings, own_stamp
-        )
-    steps = {"scorings": scorings}
+        steps = _read_steps(task, store, saved)
+    scorers = steps["scorings"].tables["scorers"].to_dicts()
     if store is not None:
         steps |= _signal_steps(task, store, saved)
+        people = panel(scorer["scorer"] for scorer in scorers if scorer["n_epochs"])
+        if task.stager and not (people and task.settings.staging.only_unscored):
+            steps[STAGING] = staging_step(task.stager, store, task.profile, task.settings, saved)
     facts = _facts(task.files, store) | {
-        "scoring_files": bool(task.files.scorings or keeps_scoring)
+        "scoring_files": bool(task.files.scorings or task.files.hypnodensities or keeps_scoring)
     }
-    facts["scorers"] = scorings.tables["scorers"].to_dicts()
+    if STAGING in steps or IMPORTS in steps:
+        steps[MODEL_STAGES], facts["models"] = model_stages_step(steps)
+    facts["scorers"] = scorers + as_scorers(facts.get("models", {}))
     write_checkpoint(task.checkpoint_path, task.stamp, facts, steps)
+
+
+def _read_steps(task: NightTask, store: SignalStore | None, saved: SavedSteps) -> dict[str, Step]:
+    files, own_stamp = task.files, stamp(task.scoring_stamp, store and store.content_digest)
+    steps = {
+        "scorings": saved("scorings", own_stamp)
+        or scoring_step(files, store, task.profile, task.settings, own_stamp)
+    }
+    if files.hypnodensities:
+        steps[IMPORTS] = saved(IMPORTS, own_stamp) or import_step(
+            files.hypnodensities, store, task.settings.tables, own_stamp
+        )
+    return steps
 
 
 def _signal_steps(task: NightTask, store: SignalStore, saved: SavedSteps) -> dict[str, Step]:

@@ -8,6 +8,7 @@ import polars as pl
 
 from cohort.derive.eeg_epochs import MEASURABLE
 from cohort.derive.keys import NREM
+from cohort.derive.scorers import is_model
 from cohort.kernels import orp_table
 from cohort.kernels.orp_bands import BAND_COLUMNS, PIECE_S, PIECES_PER_EPOCH
 from cohort.kernels.orp_check import OrpSettings, count_epochs, held_out
@@ -49,6 +50,12 @@ def read_pieces(night: Night) -> list[Pieces]:
             )
             found.append(Pieces(channel, is_primary, levels, *(mask.to_numpy() for mask in masks)))
     return found
+
+
+def teaching_nights(nights: Sequence[Night]) -> list[Night]:
+    """A model's stages teach only where no person's can."""
+    able = [night for night in nights if can_teach(night)]
+    return [night for night in able if not is_model(night.best_scorer)] or able
 
 
 def can_teach(night: Night) -> bool:
@@ -135,8 +142,7 @@ def _table(ranks: Ranks, pattern_counts: np.ndarray, settings: OrpSettings) -> T
 
 def _labels(night: Night) -> pl.Series:
     """The stage of each epoch of the recording."""
-    stages = night.checkpoint.read_table("scorings", "stages")
-    own = stages.filter(pl.col("scorer") == night.best_scorer)["stage"].head(night.n_epochs)
+    own = night.stages_by(night.best_scorer).head(night.n_epochs)
     return own.extend_constant(None, night.n_epochs - own.len())
 
 

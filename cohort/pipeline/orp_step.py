@@ -6,14 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from cohort.derive.scorers import is_model
 from cohort.errors import CohortError
 from cohort.findings import Finding
 from cohort.kernels.orp_table import Table
 from cohort.pipeline.measures import ARTIFACTS, ORP_BANDS
-from cohort.pipeline.orp_fit import can_teach, fit_model
+from cohort.pipeline.orp_fit import fit_model, teaching_nights
 from cohort.pipeline.plan import Plan
 from cohort.pipeline.progress import Counter, OnProgress
 from cohort.pipeline.results import Night
+from cohort.pipeline.staging_step import MODEL_STAGES
 from cohort.pipeline.stamps import code_stamp, stamp
 from cohort.store.orp_model import OrpModel, load_model, save_model
 
@@ -26,7 +28,7 @@ def orp_model(plan: Plan, nights: Sequence[Night], on_progress: OnProgress) -> O
         if settings.table != str(path):
             save_model(path, plan.saved_orp)
         return plan.saved_orp
-    teaching = [night for night in nights if can_teach(night)]
+    teaching = teaching_nights(nights)
     inputs = stamp(code_stamp(), settings, plan.synthetic, [_inputs(night) for night in teaching])
     previous = None
     with suppress(CohortError):
@@ -36,7 +38,10 @@ def orp_model(plan: Plan, nights: Sequence[Night], on_progress: OnProgress) -> O
     model = None
     if teaching:
         counter = Counter("ORP table", 3 * len(teaching), on_progress)
-        model = fit_model(teaching, settings, inputs, plan.synthetic, counter.advance)
+        synthetic = plan.synthetic or any(
+            night.models.get(night.best_scorer or "", {}).get("synthetic") for night in teaching
+        )
+        model = fit_model(teaching, settings, inputs, synthetic, counter.advance)
     if model is None:
         path.unlink(missing_ok=True)
         return None
@@ -55,6 +60,13 @@ def orp_findings(plan: Plan, nights: Sequence[Night], model: OrpModel | None) ->
         message = f"ORP is null: a table needs central EEG staged as both wake and sleep. {remedy}"
         return [Finding("warning", "orp_no_table", message)]
     findings = [_about_accuracy(plan, model)]
+    teachers = {night.best_scorer or "" for night in teaching_nights(nights)}
+    if plan.saved_orp is None and any(map(is_model, teachers)):
+        message = (
+            f"The ORP table was fitted on the stages of {', '.join(sorted(teachers))}, so its "
+            "held-out accuracy is against a model, not against people."
+        )
+        findings.append(Finding("warning", "orp_table_from_model", message))
     if model.refitted and plan.saved_orp is None:
         message = (
             "The ORP table was fitted again, as its nights or settings changed, so ORP differs "
@@ -62,7 +74,10 @@ def orp_findings(plan: Plan, nights: Sequence[Night], model: OrpModel | None) ->
         )
         findings.append(Finding("warning", "orp_table_refitted", message))
     if model.synthetic and not plan.synthetic:
-        message = "The ORP table was fitted on simulated nights. It is not fit for people."
+        message = (
+            "The ORP table was fitted on simulated nights, or on the stages of a model that was. "
+            "It is not fit for people."
+        )
         findings.append(Finding("warning", "orp_table_synthetic", message))
     message = f"ORP is null: no other subject has both wake and sleep to fit a table on. {remedy}"
     return findings + [
@@ -87,9 +102,9 @@ def _is_same(old: Table | None, new: Table | None) -> bool:
 
 
 def _inputs(night: Night) -> tuple[object, ...]:
-    stamps = [
-        night.checkpoint.step_stamp(step) for step in ("scorings", ARTIFACTS.name, ORP_BANDS.name)
-    ]
+    labels = MODEL_STAGES if is_model(night.best_scorer) else "scorings"
+    steps = ("scorings", labels, ARTIFACTS.name, ORP_BANDS.name)
+    stamps = [night.checkpoint.step_stamp(step) for step in steps]
     return night.night_id, night.files.subject_id, night.primary_scorer, stamps
 
 

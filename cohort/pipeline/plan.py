@@ -13,11 +13,14 @@ from cohort.findings import Finding
 from cohort.kernels.consensus import FEWEST_PEOPLE
 from cohort.pipeline.covariates import Covariates, join_covariates
 from cohort.pipeline.discover import CovariateFile, Layout, NightFiles, discover, file_stem
+from cohort.pipeline.narcolepsy_step import Narcolepsy, check_narcolepsy
+from cohort.pipeline.neural_stager import StagerInfo
 from cohort.pipeline.night import NightTask
 from cohort.pipeline.night_codes import NightCodes, read_codes
 from cohort.pipeline.people import People, read_people
 from cohort.pipeline.reliability_step import check_reliability
 from cohort.pipeline.settings import Settings
+from cohort.pipeline.stagers import Stagers, all_stagers, job_stager
 from cohort.pipeline.stamps import code_stamp, content_stamp, recording_stamp, stamp
 from cohort.profiles.profile import Profile
 from cohort.schema import NIGHTS, VARIABLES
@@ -37,6 +40,7 @@ _COHORT_SETTINGS: dict[str, Any] = {
     "modification": True,
     "agreement": True,
     "reliability": True,
+    "narcolepsy": True,
     "oximetry": {"min_valid_share", "min_drop_percent", "baseline_s"},
     "legs": {"rules"},
     "scoring": {"primary"},
@@ -57,11 +61,15 @@ class Plan:
     findings: list[Finding]
     # Of the tables and the saved model that were read.
     inputs_stamp: str
+    # The model that the job runs; and all, with those that it imports.
+    stager: StagerInfo | None
+    stagers: Stagers
 
 
 def make_plan(
     source: Path, output: Output, settings: Settings, covariate_paths: Sequence[Path]
 ) -> Plan:
+    stager = job_stager(settings.staging)
     previous = output.previous_record()
     if previous:
         output.clear_leftovers()
@@ -84,14 +92,16 @@ def make_plan(
     files = covariate_files(layout, covariate_paths)
     covariates = join_covariates(nights, files, layout.profile, settings.tables)
     codes, people = sort_covariates(covariates, layout.profile, settings)
-    check_settings(settings, nights, codes)
+    kept = (read_facts(output.checkpoint(file_stem(night.night_id))) for night in retained)
+    stagers = all_stagers(stager, nights, kept)
+    check_settings(settings, nights, codes, stagers)
     orp_path = Path(settings.orp.table) if settings.orp.enabled and settings.orp.table else None
     retained_ids = {night.night_id for night in retained}
     return Plan(
         output=output,
         settings=settings,
         profile=layout.profile,
-        tasks=_tasks(covariates.nights, retained_ids, output, layout.profile, settings),
+        tasks=_tasks(covariates.nights, retained_ids, output, layout.profile, settings, stager),
         codes=codes,
         people=people,
         saved_orp=load_model(orp_path) if orp_path else None,
@@ -106,7 +116,10 @@ def make_plan(
         inputs_stamp=stamp(
             [(file, content_stamp(file.path)) for file in files],
             orp_path and content_stamp(orp_path),
+            settings.narcolepsy.model and content_stamp(Path(settings.narcolepsy.model)),
         ),
+        stager=stager,
+        stagers=stagers,
     )
 
 
@@ -137,14 +150,18 @@ def stored_nights(output: Output) -> dict[str, NightFiles]:
     return stored
 
 
-def check_settings(settings: Settings, nights: list[NightFiles], codes: NightCodes) -> None:
+def check_settings(
+    settings: Settings, nights: list[NightFiles], codes: NightCodes, stagers: Stagers
+) -> None:
     """Refuse what does not fit this cohort, before any compute is spent."""
     primary = settings.scoring.primary
-    scorers = sorted({MANUAL}.union(*(night.scorings for night in nights)))
+    scorers = sorted({MANUAL}.union(stagers, *(night.scorings for night in nights)))
     if len(panel(scorers)) >= FEWEST_PEOPLE:
         scorers += [CONSENSUS, CONSENSUS_WEIGHTED]
     # The scorers of a night that has left the source are known only to its checkpoint.
-    all_in_source = all(night.recording or night.scorings for night in nights)
+    all_in_source = all(
+        night.recording or night.scorings or night.hypnodensities for night in nights
+    )
     if primary is not None and primary not in scorers and all_in_source:
         raise CohortError(
             f"scoring.primary is '{primary}', who scored no night.{did_you_mean(primary, scorers)} "
@@ -156,6 +173,9 @@ def check_settings(settings: Settings, nights: list[NightFiles], codes: NightCod
         rows, VARIABLES.empty(), codes.form, codes.others, None, settings.filters
     )
     check_reliability(settings.reliability, dataset.columns)
+    check_narcolepsy(settings.narcolepsy, dataset.columns)
+    # It refuses a model that is damaged, or that was trained on another stager.
+    Narcolepsy(settings.narcolepsy, stagers)
     check_names(settings.summaries, dataset.schema, codes.others.drop("night_id").columns)
 
 
@@ -192,8 +212,9 @@ def _tasks(
     output: Output,
     profile: Profile,
     settings: Settings,
+    stager: StagerInfo | None,
 ) -> list[NightTask]:
-    shared = stamp(code_stamp(), profile, settings.model_dump(exclude=_COHORT_SETTINGS))
+    shared = stamp(code_stamp(), profile, settings.model_dump(exclude=_COHORT_SETTINGS), stager)
     how_scoring_is_read = stamp(
         code_stamp(),
         profile.labels,
@@ -206,11 +227,14 @@ def _tasks(
             scorer: [(path, content_stamp(path)) for path in paths]
             for scorer, paths in night.scorings.items()
         }
-        scoring = stamp(how_scoring_is_read, scorings, night.scoring_format)
+        imports = [(*item, content_stamp(item[1])) for item in night.hypnodensities.items()]
+        scoring = stamp(how_scoring_is_read, scorings, night.scoring_format, imports)
         recording = recording_stamp(night.recording) if night.recording else None
         is_retained = night.night_id in retained
         whole = stamp(shared, scoring, recording, is_retained, replace(night, scorings={}))
         tasks.append(
-            NightTask(night, output, profile, settings, whole, recording, scoring, is_retained)
+            NightTask(
+                night, output, profile, settings, whole, recording, scoring, is_retained, stager
+            )
         )
     return tasks

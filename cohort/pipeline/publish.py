@@ -17,12 +17,14 @@ from cohort.pipeline.batch import Batch
 from cohort.pipeline.cohort_tables import cohort_tables
 from cohort.pipeline.event_batch import EventBatch
 from cohort.pipeline.event_sources import scoring_habits
+from cohort.pipeline.narcolepsy_step import Narcolepsy
 from cohort.pipeline.orp_step import orp_findings, orp_model
 from cohort.pipeline.plan import Plan
 from cohort.pipeline.progress import Counter, OnProgress
 from cohort.pipeline.quality_batch import QualityBatch
 from cohort.pipeline.reliability_step import Reliability
 from cohort.pipeline.results import Night, night_rows
+from cohort.schema.narcolepsy import HYPNODENSITY_FEATURES
 from cohort.store.orp_model import OrpModel
 from cohort.store.tables import TableWriter, writing_tables
 
@@ -56,6 +58,7 @@ class _Publisher:
         self._position_codes = settings.events.position_codes or plan.profile.position_codes
         self._agreement = Agreement(settings.agreement)
         self._reliability = Reliability(settings.reliability)
+        self._narcolepsy = Narcolepsy(settings.narcolepsy, plan.stagers)
         self._findings = [finding for night in nights for finding in night.findings]
         self._variables: list[pl.DataFrame] = []
         self._codes: list[pl.DataFrame] = []
@@ -87,6 +90,14 @@ class _Publisher:
         self._findings += bed_findings(batch.hypnograms, batch.bed, batch.variables, batch.facts)
         self._agreement.add(batch, linked)
         self._reliability.add(batch)
+        if any(night.models for night in batch.nights):
+            self._add_models(batch)
+
+    def _add_models(self, batch: Batch) -> None:
+        self._writer.append(schema.HYPNODENSITY, batch.hypnodensity)
+        features, findings = self._narcolepsy.features(batch.hypnodensity)
+        self._writer.append(HYPNODENSITY_FEATURES, features)
+        self._findings += findings
 
     def finish(self, failures: Sequence[Finding]) -> None:
         plan = self._plan
@@ -106,6 +117,7 @@ class _Publisher:
         )
         variables = variables.drop_nulls("scorer")
         summaries, about_summaries = cohort_tables(plan, dataset)
+        scores, about_scores = self._narcolepsy.tables(dataset)
         findings = [
             *plan.findings,
             *failures,
@@ -113,6 +125,7 @@ class _Publisher:
             *self._findings,
             *polarity_findings(pl.concat(self._polarity)),
             *about_summaries,
+            *about_scores,
         ]
         for table, frame in (
             (schema.NIGHTS, nights),
@@ -121,6 +134,7 @@ class _Publisher:
             (schema.ATTRITION, attrition(dataset, plan.settings.filters)),
             (schema.FINDINGS, pl.DataFrame(map(asdict, findings), schema.FINDINGS.schema)),
             *summaries,
+            *scores,
             *self._agreement.tables(nights),
             *self._reliability.tables(variables, dataset),
         ):

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from cohort.derive.scorers import CONSENSUS, MANUAL, panel
+from cohort.derive.scorers import CONSENSUS, MANUAL, is_model, panel
 from cohort.findings import Finding
 from cohort.kernels.eeg import EPOCH_S
 from cohort.pipeline.discover import NightFiles
 from cohort.pipeline.eeg_leads import whole_epochs
 from cohort.pipeline.lights import Lights, find_lights
 from cohort.pipeline.night import NightTask
+from cohort.pipeline.staging_step import MODEL_STAGES
 from cohort.store.checkpoints import Checkpoint
 
 if TYPE_CHECKING:
@@ -38,9 +39,26 @@ class Night:
 
     @property
     def best_scorer(self) -> str | None:
-        """Whose stages a model learns from: the consensus where there is one."""
-        scorers = [scorer["scorer"] for scorer in self.checkpoint.facts["scorers"]]
-        return CONSENSUS if CONSENSUS in scorers else self.primary_scorer
+        """Whose stages a model learns from: the consensus, and a model's only if no person's."""
+        staged = [each["scorer"] for each in self.checkpoint.facts["scorers"] if each["n_epochs"]]
+        if CONSENSUS in staged:
+            return CONSENSUS
+        return (
+            _default_scorer(staged)
+            if is_model(self.primary_scorer) and panel(staged)
+            else self.primary_scorer
+        )
+
+    @property
+    def models(self) -> dict[str, dict[str, Any]]:
+        """By name: whether each is `imported` and `synthetic`."""
+        return dict(self.checkpoint.facts.get("models", {}))
+
+    def stages_by(self, scorer: str | None) -> pl.Series:
+        stages = self.checkpoint.read_table(
+            MODEL_STAGES if is_model(scorer) else "scorings", "stages"
+        )
+        return stages.filter(pl.col("scorer") == scorer)["stage"]
 
     def table(self, step: str, name: str) -> pl.DataFrame | None:
         return (
@@ -87,6 +105,7 @@ def night_rows(plan: "Plan", nights: Iterable[Night]) -> list[dict[str, Any]]:
         rows[night.night_id] |= night.checkpoint.facts.get("recording", {}) | {
             "status": "ok",
             "primary_scorer": night.primary_scorer,
+            "model_synthetic": night.models.get(night.primary_scorer or "", {}).get("synthetic"),
             "duration_s": night.duration_s,
             "lights_off_s": night.lights.off_s,
             "lights_on_s": night.lights.on_s,
@@ -105,6 +124,7 @@ def _night(
     recording, scorers = checkpoint.facts.get("recording", {}), checkpoint.facts["scorers"]
     staged = [scorer["scorer"] for scorer in scorers if scorer["n_epochs"]]
     primary = _primary_scorer(staged, task.settings.scoring.primary, findings)
+    findings += _about_models(checkpoint.facts.get("models", {}), primary)
     staged_s = EPOCH_S * max((scorer["n_epochs"] for scorer in scorers), default=0)
     duration_s = recording.get("duration_s", staged_s or None)
     preferred = sorted(scorers, key=lambda scorer: scorer["scorer"] != primary)
@@ -128,11 +148,14 @@ def _night(
 
 def _primary_scorer(staged: list[str], wanted: str | None, findings: list[Finding]) -> str | None:
     if not staged:
-        message = "Nobody staged this night, so its sleep variables are null."
+        message = (
+            "Nobody staged this night, so its sleep variables are null. A model can stage it from "
+            "a central EEG: --set staging.model=yasa."
+        )
         findings.append(Finding("warning", "no_hypnogram", message))
         return None
     if wanted is None:
-        return MANUAL if MANUAL in staged else panel(staged)[0]
+        return _default_scorer(staged)
     if wanted not in staged:
         message = (
             f"The primary scorer, '{wanted}', did not stage this night, so its sleep variables in "
@@ -141,6 +164,26 @@ def _primary_scorer(staged: list[str], wanted: str | None, findings: list[Findin
         findings.append(Finding("warning", "no_primary_scorer", message))
         return None
     return wanted
+
+
+def _default_scorer(staged: list[str]) -> str:
+    """With no person it is the first model: the job's own, then the imported ones by name."""
+    return MANUAL if MANUAL in staged else (panel(staged) or staged)[0]
+
+
+def _about_models(models: Mapping[str, Mapping[str, Any]], primary: str | None) -> list[Finding]:
+    remark = "was trained on simulated nights. Nothing that rests on its stages is fit for people."
+    findings = [
+        Finding("warning", "staging_model_synthetic", f"{name} {remark}")
+        for name, model in models.items()
+        if model["synthetic"]
+    ]
+    if is_model(primary):
+        message = (
+            f"The sleep variables in `dataset` rest on the stages of {primary}, not a person's."
+        )
+        findings.append(Finding("info", "staged_by_model", message))
+    return findings
 
 
 def _about_source(task: NightTask, checkpoint: Checkpoint) -> list[Finding]:

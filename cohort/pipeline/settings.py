@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import PositiveFloat, field_validator
+from pydantic import Field, PositiveFloat, field_validator
 
 from cohort.derive.agreement import AgreementSettings
 from cohort.derive.architecture import SleepSettings
@@ -13,6 +13,7 @@ from cohort.derive.filters import FilterSettings
 from cohort.derive.linking import EventSettings
 from cohort.derive.questionnaires import QuestionnaireSettings
 from cohort.derive.reliability import ReliabilitySettings
+from cohort.derive.scorers import YASA
 from cohort.derive.summaries import SummarySettings
 from cohort.errors import CohortError
 from cohort.formats.scoring.settings import ScoringSettings
@@ -32,6 +33,7 @@ from cohort.kernels.signal_faults import QualitySettings
 from cohort.kernels.spindles import SpindleSettings
 from cohort.profiles.montage import ChannelSettings
 from cohort.section import Section, dotted_names, validate
+from cohort.staging.narcolepsy.settings import NarcolepsySettings
 
 
 class EegSettings(Section):
@@ -49,6 +51,18 @@ class EegSettings(Section):
         return [value] if isinstance(value, str) and parse_flag(value) is None else value
 
 
+class StagingSettings(Section):
+    model: str | None = Field(None, min_length=1)
+    """Stage sleep automatically: `yasa`, or the path of a model from `cohort train stager`."""
+    only_unscored: bool = False
+    """Run that model only on nights that no person staged."""
+
+    @field_validator("model", mode="before")
+    @classmethod
+    def _yasa_in_any_case(cls, value: Any) -> Any:
+        return YASA if isinstance(value, str) and value.casefold() == YASA else value
+
+
 class Settings(Section):
     format_version: Literal[1] = 1
     """The version of the job file's format."""
@@ -57,6 +71,7 @@ class Settings(Section):
     tables: TableSettings = TableSettings()
     channels: ChannelSettings = ChannelSettings()
     scoring: ScoringSettings = ScoringSettings()
+    staging: StagingSettings = StagingSettings()
     eeg: EegSettings = EegSettings()
     artifacts: ArtifactSettings = ArtifactSettings()
     orp: OrpSettings = OrpSettings()
@@ -75,6 +90,7 @@ class Settings(Section):
     modification: ModificationSettings = ModificationSettings()
     agreement: AgreementSettings = AgreementSettings()
     reliability: ReliabilitySettings = ReliabilitySettings()
+    narcolepsy: NarcolepsySettings = NarcolepsySettings()
     filters: FilterSettings = FilterSettings()
 
 
@@ -144,5 +160,7 @@ def _resolve_paths(values: dict[str, Any], folder: Path) -> None:
     """A path in a job file is relative to that file, so that the job runs from anywhere."""
     if str(values.get("profile", "")).lower().endswith(".toml"):
         values["profile"] = str((folder / Path(values["profile"]).expanduser()).resolve())
-    if table := values.get("orp", {}).get("table"):
-        values["orp"]["table"] = str((folder / Path(table).expanduser()).resolve())
+    for section, key in (("orp", "table"), ("staging", "model"), ("narcolepsy", "model")):
+        path = values.get(section, {}).get(key)
+        if path and (section, path.casefold()) != ("staging", YASA):
+            values[section][key] = str((folder / Path(path).expanduser()).resolve())

@@ -2,11 +2,13 @@
 
 from cohort.schema.agreement import AGREEMENT_TABLES
 from cohort.schema.cohort_tables import COHORT_TABLES
+from cohort.schema.narcolepsy import NARCOLEPSY_TABLES
 from cohort.schema.nights import DATASET, FINDINGS, NIGHTS, VARIABLES
 from cohort.schema.quality import ATTRITION, SIGNAL_FAULTS
 from cohort.schema.questionnaires import QUESTIONNAIRES
 from cohort.schema.reliability import RELIABILITY_TABLES
 from cohort.schema.signals import CHANNEL_EPOCHS, CHANNELS, EPOCHS, EVENTS, ORP_SERIES, STAGES
+from cohort.schema.staging import HYPNODENSITY
 
 TABLES = {
     table.name: table
@@ -16,6 +18,7 @@ TABLES = {
         FINDINGS,
         VARIABLES,
         STAGES,
+        HYPNODENSITY,
         EVENTS,
         EPOCHS,
         CHANNEL_EPOCHS,
@@ -27,5 +30,6 @@ TABLES = {
         *COHORT_TABLES,
         *AGREEMENT_TABLES,
         *RELIABILITY_TABLES,
+        *NARCOLEPSY_TABLES,
     )
 }

@@ -23,6 +23,11 @@ _IDENTITY = (
     text("status", "`ok` or `failed`. `findings` says why a night failed."),
     flag("synthetic", "Made by `cohort simulate`: not a person."),
     text("primary_scorer", "The scorer whose variables are in `dataset`."),
+    flag(
+        "model_synthetic",
+        "The primary scorer is a staging model that was trained on simulated nights. Null if it "
+        "is no model, or an imported one whose file does not say.",
+    ),
 )
 _VARIABLES = (*ARCHITECTURE, *EVENT_VARIABLES, *EEG_SUMMARIES)
 

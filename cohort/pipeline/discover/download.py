@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cohort.derive.scorers import MANUAL
 from cohort.pipeline.discover.layout import CovariateFile
-from cohort.pipeline.discover.ledger import UNUSED, Draft, Ledger, Reason
+from cohort.pipeline.discover.ledger import UNUSED, Draft, Ledger, Reason, is_hypnodensity
 from cohort.pipeline.discover.plain import (
     COVARIATES_NAME,
     SCORINGS_FOLDER,
@@ -185,9 +185,9 @@ def _add_further_scoring(path: Path, nights: _Nights, own: set[str]) -> Reason |
         is_study = (
             in_folder or is_edf(path) or path.suffix.casefold() in (".xml", ".annot", ".eannot")
         )
-        return MISNAMED if is_study else UNUSED
+        return MISNAMED if is_study or is_hypnodensity(path) else UNUSED
     night_id, scorer = known
-    if scorer.casefold() == MANUAL:
+    if scorer.casefold() == MANUAL and not is_hypnodensity(path):
         # Cohorts give their actigraphy the night's name too, so only a neighbour is looked into.
         files = nights.ledger.drafts[night_id].files if night_id in nights.ledger.drafts else [path]
         is_near = any(path.parent == other.parent for other in files)

@@ -18,6 +18,8 @@ class NightFiles:
     scoring_format: str | None = None
     # Why the night must fail, whatever its files hold.
     problem: str | None = None
+    # Made elsewhere, by the model's name as a scorer.
+    hypnodensities: dict[str, Path] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,14 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from cohort.derive.scorers import COMPUTED, MANUAL
+from cohort.derive.scorers import COMPUTED, MANUAL, MODEL_PREFIX, model_scorer
 from cohort.findings import Finding, Severity
 from cohort.pipeline.discover.layout import CovariateFile, NightFiles
 
-_OUR_SCORERS = re.compile(rf"(?:{'|'.join(COMPUTED)})(?:@\d+)?", re.IGNORECASE)
+_OUR_SCORERS = re.compile(rf"(?:{'|'.join(COMPUTED)})(?:@\d+)?|{MODEL_PREFIX}.*", re.IGNORECASE)
+_HYPNODENSITY = re.compile(r".+\.hypnodensity\.(?:csv|tsv|xlsx)", re.IGNORECASE | re.DOTALL)
+# The model of a file NIGHT.hypnodensity.csv.
+_UNNAMED_MODEL = "imported"
 _EXAMPLES = 5
 
 
@@ -29,7 +32,7 @@ SAME_FILE = Reason("info", "linked_twice", "they are links to what is already re
 RESERVED = Reason(
     "warning",
     "reserved_scorer",
-    f"the scorers {', '.join(COMPUTED[:-1])} and {COMPUTED[-1]} are computed here. "
+    f"the scorers {', '.join(COMPUTED)} and {MODEL_PREFIX}NAME are computed here. "
     "To use such a file, give its scorer another name, as in NIGHT.lab_consensus.csv",
 )
 
@@ -45,10 +48,12 @@ class Draft:
     scorings: dict[str, list[Path]] = field(default_factory=dict)
     scoring_format: str | None = None
     problems: list[str] = field(default_factory=list)
+    hypnodensities: dict[str, list[Path]] = field(default_factory=dict)
 
     @property
     def files(self) -> list[Path]:
-        return [*self.recordings, *(path for paths in self.scorings.values() for path in paths)]
+        groups = (self.recordings, *self.scorings.values(), *self.hypnodensities.values())
+        return [path for paths in groups for path in paths]
 
 
 class Ledger:
@@ -68,7 +73,10 @@ class Ledger:
         self._add(night.recordings, path)
 
     def add_scoring(self, night: Draft, scorer: str, path: Path) -> None:
-        if is_our_scorer(scorer):
+        if is_hypnodensity(path):
+            model = model_scorer(_UNNAMED_MODEL if scorer == MANUAL else scorer)
+            self._add(night.hypnodensities.setdefault(model, []), path)
+        elif is_our_scorer(scorer):
             self.skipped[path] = RESERVED
         else:
             scorer = MANUAL if scorer.casefold() == MANUAL else scorer
@@ -90,6 +98,7 @@ class Ledger:
             scorings={name: tuple(draft.scorings[name]) for name in sorted(draft.scorings)},
             scoring_format=draft.scoring_format,
             problem=" ".join(problems) or None,
+            hypnodensities={name: paths[0] for name, paths in sorted(draft.hypnodensities.items())},
         )
 
     def _rival_files(self, draft: Draft) -> Iterator[str]:
@@ -104,6 +113,12 @@ class Ledger:
                 yield (
                     f"Files of the same name claim to be the scoring of '{draft.night_id}' by "
                     f"{scorer}: {self.listed(paths)}. Remove one, or name it NIGHT.SCORER.EXT."
+                )
+        for model, paths in draft.hypnodensities.items():
+            if len(paths) > 1:
+                yield (
+                    f"{len(paths)} files claim to be the hypnodensity of '{draft.night_id}' by "
+                    f"{model}: {self.listed(paths)}. Remove or rename all but one."
                 )
 
     def skipped_findings(self, within: Collection[Path]) -> Iterator[Finding]:
@@ -132,6 +147,10 @@ class Ledger:
         if path == self.root:
             return "the top folder"
         return readable(str(path.relative_to(self.root) if self.root in path.parents else path))
+
+
+def is_hypnodensity(path: Path) -> bool:
+    return _HYPNODENSITY.fullmatch(path.name) is not None
 
 
 def is_our_scorer(scorer: str) -> bool:

@@ -13,7 +13,14 @@ from cohort.findings import Finding
 from cohort.formats.edf import read_recording
 from cohort.formats.scoring import looks_like_scoring
 from cohort.pipeline.discover.layout import CovariateFile
-from cohort.pipeline.discover.ledger import UNUSED, Ledger, Reason, readable, some_of
+from cohort.pipeline.discover.ledger import (
+    UNUSED,
+    Ledger,
+    Reason,
+    is_hypnodensity,
+    readable,
+    some_of,
+)
 
 SCORINGS_FOLDER = "scorings"
 COVARIATES_NAME = re.compile(r"covariates\.(?:csv|tsv|xlsx)", re.IGNORECASE)
@@ -34,7 +41,7 @@ _PROBABLY_INPUT = re.compile(
 )
 _NAME = re.compile(
     # Compumedics calls its export NAME.edf.XML.
-    r"(?P<stem>.+?)(?:\.edf(?=\.xml$))?"
+    r"(?P<stem>.+?)(?:\.edf(?=\.xml$)|\.hypnodensity(?=\.(?:csv|tsv|xlsx)$))?"
     r"\.(?:(?P<edf>[eb]df(?:\.gz)?)|(?P<scoring>e?annot)|csv|tsv|xlsx|xml)",
     re.IGNORECASE | re.DOTALL,
 )
@@ -75,7 +82,7 @@ def _starts_with_annotations(path: Path) -> bool:
 def holds_scoring(path: Path) -> bool:
     """For a file that is not a recording, and whose name does not say whose it is."""
     by_extension = is_edf(path) or path.suffix.casefold() in (".annot", ".eannot")
-    return by_extension or looks_like_scoring(path)
+    return by_extension or is_hypnodensity(path) or looks_like_scoring(path)
 
 
 class Names:

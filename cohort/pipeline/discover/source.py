@@ -210,7 +210,7 @@ def _orphans(drafts: list[Draft], stored: Collection[str]) -> Iterator[Finding]:
     """Where only some nights lack one side, a misspelt name is the likely cause."""
     sound = [draft for draft in drafts if not draft.problems]
     unrecorded = [d.night_id for d in sound if not d.recordings and d.night_id not in stored]
-    unscored = [draft.night_id for draft in sound if not draft.scorings]
+    unscored = [d.night_id for d in sound if not (d.scorings or d.hypnodensities)]
     for night_ids, code, lack in (
         (unrecorded, "scoring_without_recording", "a scoring but no recording"),
         (unscored, "recording_without_scoring", "a recording but no scoring file"),
