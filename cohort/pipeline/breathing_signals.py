@@ -104,7 +104,10 @@ def read_impedance(
             trace = impedance.recorded_impedance(_scaled(store, lead), duration_s, settings.flat_s)
             if not np.isnan(trace).all():
                 return trace
-        reason = f"{lead.name} is flat, has no scale or is slower than {_LOWEST_FOT_RATE_HZ} Hz"
+        reason = (
+            f"{lead.name} is flat, swings about zero, has no scale or is slower than "
+            f"{_LOWEST_FOT_RATE_HZ} Hz"
+        )
         findings.append(_no_impedance(reason))
     if forcing_hz is None:
         return None

@@ -30,7 +30,7 @@ EVENTS = pl.Schema(
 )
 
 # Raise it when the rules change.
-_VERSION = 1
+_VERSION = 2
 _NAMES = {"steltner": "Steltner's algorithm", "aasm": "the AASM rules"}
 _STELTNER_ROLES = ("nasal_pressure", "flow", "mask_pressure", "thermal_flow")
 # Any sensor needs about a minute for its first baseline, which is no news.

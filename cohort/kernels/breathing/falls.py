@@ -8,11 +8,15 @@ from cohort.kernels.breathing.breaths import BaselineRule, Breaths, baseline_tra
 from cohort.kernels.breathing.edges import margins
 from cohort.kernels.breathing.sensors import Sensor, usual_breath
 from cohort.kernels.breathing.settings import BreathingSettings
-from cohort.kernels.breathing.traces import ahead, n_samples, runs, span_ahead
+from cohort.kernels.breathing.traces import ahead, median, n_samples, runs, span_ahead
 
 _BREATH_LIMITS_S = (2, 8)
 # Against so small a baseline, an event would be a lull in the noise.
 _FAINT_SHARE = 0.03
+# What moves at this share of a breath is the ripple of an apnea, or of a sensor that is off.
+_RIPPLE_SHARE = 0.1
+# A sensor that came off is back once it moves by this share of a usual breath.
+_BACK_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,8 @@ class Airflow:
     amplitude: np.ndarray
     baseline: np.ndarray
     breath: int
+    # The amplitude of the night's usual breath.
+    usual: float
 
     def ratios(self, fall: Fall) -> np.ndarray:
         """Each amplitude within a fall, of this sensor or another, against the baseline."""
@@ -56,9 +62,11 @@ class Falls:
 def measure_airflow(sensor: Sensor, rule: BaselineRule, settings: BreathingSettings) -> Airflow:
     breaths = find_breaths(sensor.trace, settings.peak_distance_s)
     baseline = baseline_trace(sensor.trace, breaths, settings.baseline_s, rule)
-    baseline[baseline < _FAINT_SHARE * usual_breath(sensor.trace)] = np.nan
+    usual = usual_breath(sensor.trace)
+    baseline[baseline < _FAINT_SHARE * usual] = np.nan
     breath = min(_usual_length(breaths), n_samples(settings.min_duration_s))
-    return Airflow(sensor.name, sensor.trace, span_ahead(sensor.trace, breath), baseline, breath)
+    amplitude = span_ahead(sensor.trace, breath)
+    return Airflow(sensor.name, sensor.trace, amplitude, baseline, breath, usual)
 
 
 def _usual_length(breaths: Breaths) -> int:
@@ -76,11 +84,13 @@ def find_falls(
     """`is_low` is `np.less` or `np.less_equal`. A fall keeps the baseline of its onset.
 
     One that lasts too long, or whose end is not seen, is no event and its time is unusable.
+    Where an event leaves too few breaths for a baseline, its own is written into `airflow`.
     """
     amplitude, breath = airflow.amplitude, airflow.breath
     shortest, longest = n_samples(settings.min_duration_s), n_samples(settings.max_duration_s)
     limits = np.float32(ratio) * airflow.baseline
-    onsets = np.flatnonzero(is_low(ahead(np.maximum, amplitude, shortest - breath + 1), limits))
+    highest = ahead(np.maximum, amplitude, shortest - breath + 1)
+    onsets = np.flatnonzero(is_low(highest, limits))
     is_usable, found, resume = ~np.isnan(limits), [], 0
     while (index := np.searchsorted(onsets, resume)) < onsets.size:
         first = int(onsets[index])
@@ -98,7 +108,28 @@ def find_falls(
         is_usable[first:resume] = fall.stop - fall.onset <= longest
         if shortest <= fall.stop - fall.onset <= longest:
             found.append(fall)
+            if (held := _hold_baseline(airflow, first, resume, settings)).size:
+                limits[held], is_usable[held] = limits[first], True
+                if (added := held[is_low(highest[held], limits[first])]).size:
+                    onsets = np.sort(np.concatenate([onsets[index:], added]), kind="stable")
     return Falls(found, is_usable)
+
+
+def _hold_baseline(
+    airflow: Airflow, judged_at: int, resume: int, settings: BreathingSettings
+) -> np.ndarray:
+    """Carry an event's baseline to the samples after it that have none, or only its ripple.
+
+    Or the breaths between long apneas would leave the denominator, and the next apnea be missed.
+    """
+    after, own = slice(resume, resume + n_samples(settings.baseline_s)), airflow.baseline[judged_at]
+    has_one = airflow.baseline[after] >= _RIPPLE_SHARE * own
+    if has_one.all():
+        return np.empty(0, np.intp)
+    is_unbroken = np.logical_and.accumulate(~np.isnan(airflow.trace[after]))
+    held = resume + np.flatnonzero(~has_one & is_unbroken)
+    airflow.baseline[held] = own
+    return held
 
 
 def longest_within(airflow: Airflow, fall: Fall, ratio: float) -> int:
@@ -126,7 +157,16 @@ def _whole_breaths(airflow: Airflow, low: Fall, ratio: float) -> Fall:
 def _after_long_fall(
     airflow: Airflow, onset: int, limit: float, settings: BreathingSettings
 ) -> int:
-    """Where detection resumes: at the recovery, or once the baseline is that of the new level."""
+    """Where detection resumes: at the recovery, or once the baseline is that of the new level.
+
+    A level that is only ripple gives no baseline, so then it is where breaths are back.
+    """
+    longest = n_samples(settings.max_duration_s)
+    if median(airflow.amplitude[onset : onset + longest]) <= _RIPPLE_SHARE * airflow.usual:
+        is_back = airflow.amplitude[onset + longest :] > _BACK_SHARE * airflow.usual
+        if not is_back.any():
+            return airflow.amplitude.size
+        return onset + longest + int(is_back.argmax()) + airflow.breath
     settled = onset + n_samples(settings.baseline_s) + 2 * airflow.breath
     is_over = ~(airflow.amplitude[onset:settled] <= limit)
     return onset + int(is_over.argmax()) + airflow.breath if is_over.any() else settled

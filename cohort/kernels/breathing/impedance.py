@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from cohort.kernels.breathing.sensors import is_constant
-from cohort.kernels.breathing.traces import ahead, n_samples, smooth, to_trace
+from cohort.kernels.breathing.traces import ahead, covered_by, n_samples, runs, smooth, to_trace
 from cohort.kernels.eeg import Stretch
 
 # Samples in each cycle of the forcing, to keep it apart from its mirror image.
@@ -18,6 +18,8 @@ _SMOOTHING_S, _SMOOTHING_CYCLES = 0.6, 2.5
 _PRESENCE_S = 2
 _FORCED_SHARE = 0.5
 _SHORTEST_BURST_S = 5
+# Resampling can ring through zero at a step, but not in every stretch of this length for so long.
+_CROSSING_S, _CROSSING_FOR_S = 10, 30
 
 
 @dataclass(frozen=True)
@@ -32,12 +34,23 @@ class Scaled:
 
 def recorded_impedance(channel: Scaled, duration_s: float, flat_s: float) -> np.ndarray:
     steps = to_trace(channel.stretches, channel.rate_hz, duration_s)
-    modulus = np.abs(steps * np.float32(channel.gain) + np.float32(channel.offset))
+    values = steps * np.float32(channel.gain) + np.float32(channel.offset)
+    modulus = np.abs(values)
     is_flat = is_constant(channel.stretches, channel.rate_hz, flat_s, steps.size)
     # A closed airway can drive the channel to its top, where it is constant and still true.
     is_at_top = modulus > 2 * np.nanmedian(modulus) if is_flat.any() else is_flat
-    modulus[is_flat & ~is_at_top] = np.nan
+    modulus[(is_flat & ~is_at_top) | _swings_about_zero(values)] = np.nan
     return modulus
+
+
+def _swings_about_zero(values: np.ndarray) -> np.ndarray | bool:
+    """A modulus keeps its sign. A channel that does not is off, or has lost its level."""
+    if not ((values > 0).any() and (values < 0).any()):
+        return False
+    width = n_samples(_CROSSING_S)
+    crosses = (ahead(np.maximum, values, width) > 0) & (ahead(np.minimum, values, width) < 0)
+    spans = runs(crosses) + np.array([0, width - 1])
+    return covered_by(spans[spans[:, 1] - spans[:, 0] >= n_samples(_CROSSING_FOR_S)], values.size)
 
 
 def derived_impedance(

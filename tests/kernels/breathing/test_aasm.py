@@ -137,3 +137,12 @@ def test_by_mesas_rule_the_belts_give_hypopneas_beside_good_nasal_pressure(besid
     belt = with_fall(24, 0.4)
     rules = {"belts_beside_airflow": beside}
     assert len(detect(rules, nasal_pressure=STEADY, thorax=belt, abdomen=belt).events) == beside
+
+
+def test_nothing_is_found_in_the_ripple_of_a_sensor_that_came_off():
+    off = [(300, 0.08), (20, 0), (100, 0.08), (20, 0.03), (160, 0.08)]
+    samples = breathing((400, 1), *off, (200, 1), (20, 0), (200, 1))
+    detection = aasm.detect({"thermal_flow": sensor(samples)}, None, settings())
+    assert spans_s(detection) == [pytest.approx((1200, 20), abs=0.15)]
+    assert not detection.is_usable[4000:10000].any()
+    assert detection.is_usable[10100:].all()

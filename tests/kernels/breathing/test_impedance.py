@@ -39,6 +39,16 @@ def test_a_flat_impedance_channel_is_unknown_unless_it_is_at_its_top():
     assert impedance[1500:1700] == pytest.approx(50)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_impedance_channel_is_unknown_while_it_hisses_about_zero(sign):
+    values = 5 + np.sin(np.arange(3000) / 6)
+    values[1000:2000] = np.random.default_rng(0).normal(0, 0.05, 1000)
+    values[300] = -1
+    impedance = recorded_impedance(scaled(sign * values, 10, 0.01), 300, 10)
+    assert np.isnan(impedance[1000:2000]).all()
+    assert not np.isnan(impedance[np.r_[:900, 2100:3000]]).any()
+
+
 @pytest.mark.parametrize(("bpm", "expected_s"), [(15, 0), (30, 0), (50, 20), (70, 20), (115, 20)])
 def test_only_oscillation_at_the_rate_of_a_heart_is_cardiogenic(bpm, expected_s):
     assert cardiogenic_time_s(5 + 0.2 * np.sin(2 * np.pi * bpm / 60 * TIME_S), 0.7) == expected_s

@@ -134,3 +134,16 @@ def test_forcing_within_the_apnea_alone_types_it_only_against_a_given_level(
     fot = np.full(6000, np.nan)
     fot[2100:2240] = 10
     assert types(detect(with_fall(24, 0), fot, open_impedance=open_impedance)) == [(expected, None)]
+
+
+@pytest.mark.parametrize("ripple", [0, 0.05])
+def test_long_apneas_in_a_row_are_all_found_and_the_breaths_between_them_count(ripple):
+    detection = detect(breathing((200, 1), *[(92, ripple), (16, 1)] * 5, (200, 1)))
+    assert spans_s(detection) == [pytest.approx((200 + 108 * n, 92), abs=0.25) for n in range(5)]
+    assert detection.is_usable[2000:].all()
+
+
+def test_an_events_baseline_is_not_carried_across_a_gap():
+    samples = breathing((200, 1), (92, 0), (16, 1), (20, 0), (200, 1))
+    samples[3020] = np.nan
+    assert spans_s(detect(samples)) == [pytest.approx((200, 92), abs=0.15)]
