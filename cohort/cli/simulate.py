@@ -18,6 +18,9 @@ def simulate(
     fot: Annotated[
         bool, typer.Option("--fot", help="Add mask pressure and forced oscillation impedance.")
     ] = False,
+    narcolepsy: Annotated[
+        float, typer.Option(metavar="SHARE", help="Each person's chance of narcolepsy, 0 to 1.")
+    ] = 0.0,
 ) -> None:
     """Write a synthetic cohort in MESA's layout, with its ground truth.
 
@@ -36,6 +39,7 @@ def simulate(
             scorers=scorers,
             seed=seed,
             fot=fot,
+            narcolepsy=narcolepsy,
             on_night=lambda _: counter.advance(),
         )
     print(f"Wrote {nights} synthetic nights. Try: cohort run {shlex.quote(str(folder))} -o out")

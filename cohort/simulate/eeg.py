@@ -83,7 +83,7 @@ def _levels_uv(
     aroused = seconds_in(arousals, seconds)
     depth = gaussian_filter1d(np.repeat(hypnogram.depth, EPOCH_S), 2)
     depth = np.where(aroused, _AROUSAL_DEPTH, depth + 0.07 * drift(random, seconds, 3))
-    rem = gaussian_filter1d(hypnogram.by_second(0, 0, 0, 0, 1), 2) * ~aroused
+    rem = gaussian_filter1d(hypnogram.mixed_by_second(0, 0, 0, 0, 1), 2) * ~aroused
     levels_uv = {}
     for name, rhythm in _RHYTHMS.items():
         level_uv = (1 - rem) * np.interp(depth, _DEPTHS, rhythm.uv_by_depth) + rem * rhythm.rem_uv

@@ -25,12 +25,12 @@ def eog_signals_uv(
     """Gaze moves the two channels against each other; blinks and the brain move them together."""
     bursts = drift(random, hypnogram.duration_s, 8) > 0.4
     gaze = np.zeros_like(frontal_eeg_uv)
-    saccades_per_s = hypnogram.by_second(0.2, 0, 0, 0, 0.02)
-    saccades_per_s += bursts * hypnogram.by_second(0.1, 0, 0, 0, 0.7)
+    saccades_per_s = hypnogram.mixed_by_second(0.2, 0, 0, 0, 0.02)
+    saccades_per_s += bursts * hypnogram.mixed_by_second(0.1, 0, 0, 0, 0.7)
     _scatter(random, gaze, _SACCADE, saccades_per_s, (-110, 110))
-    _scatter(random, gaze, _ROLL, hypnogram.by_second(0.02, 0.18, 0.005, 0, 0), (-80, 80))
+    _scatter(random, gaze, _ROLL, hypnogram.mixed_by_second(0.02, 0.18, 0.005, 0, 0), (-80, 80))
     common = _EEG_SHARE * frontal_eeg_uv
-    _scatter(random, common, _BLINK, hypnogram.by_second(0.18, 0, 0, 0, 0), (-130, -50))
+    _scatter(random, common, _BLINK, hypnogram.mixed_by_second(0.18, 0, 0, 0, 0), (-130, -50))
     yield "EOG-L", common + gaze + white_noise(random, len(gaze), 1.5)
     yield "EOG-R", common - gaze + white_noise(random, len(gaze), 1.5)
 
@@ -46,8 +46,8 @@ def _scatter(
 def chin_signal_uv(random: Generator, hypnogram: Hypnogram, events: list[Event]) -> Signal:
     """Tone falls with depth and is lost in REM, but for twitches. Arousals bring it back."""
     seconds = hypnogram.duration_s
-    tone_uv = gaussian_filter1d(hypnogram.by_second(11, 6, 4.5, 4, 1.4), 2)
+    tone_uv = gaussian_filter1d(hypnogram.mixed_by_second(11, 6, 4.5, 4, 1.4), 2)
     tone_uv[seconds_in(of_type(events, "arousal"), seconds)] = 13
-    tone_uv[random.random(seconds) < hypnogram.by_second(0.03, 0.003, 0, 0, 0.01)] *= 3
+    tone_uv[random.random(seconds) < hypnogram.mixed_by_second(0.03, 0.003, 0, 0, 0.01)] *= 3
     tone_uv *= around(random, 1, 0.2) * np.exp(0.2 * drift(random, seconds, 40))
     return coloured_noise(random, [(peak(55, 35) * (FREQUENCIES_HZ > 10), tone_uv)])

@@ -27,6 +27,8 @@ class Hypnogram:
     depth: Floats
     lights_off_epoch: int
     lights_on_epoch: int
+    # From 0 to 1: how far REM leans to wake, and any other stage to REM. Only in narcolepsy.
+    mixing: Floats | None = None
 
     @property
     def duration_s(self) -> int:
@@ -45,6 +47,14 @@ class Hypnogram:
         """Spread five values, for W, N1, N2, N3 and REM, over the seconds of the night."""
         return np.repeat(np.array(value_by_stage, dtype=float)[self.stages], EPOCH_S)
 
+    def mixed_by_second(self, *value_by_stage: float) -> Floats:
+        """As `by_second`, for what shows a mixed state: the EEG, the eyes and the chin."""
+        own = self.by_second(*value_by_stage)
+        if self.mixing is None:
+            return own
+        other = self.by_second(*[value_by_stage[REM]] * 4, value_by_stage[WAKE])
+        return own + np.repeat(self.mixing, EPOCH_S) * (other - own)
+
     def stage_at(self, time_s: float) -> int:
         return int(self.stages[int(time_s // EPOCH_S)])
 
@@ -61,7 +71,7 @@ def draw_hypnogram(random: Generator, person: Person, hours: float) -> Hypnogram
     latency = max(2, round((in_bed - asleep) * random.uniform(0.08, 0.3)))
     sleep_period = _sleep_period(random, person, asleep, awake=in_bed - asleep - latency)
     stages = np.pad(sleep_period, (before + latency, out_of_bed - before), constant_values=WAKE)
-    depth = _depth(random, stages, slice(before, before + in_bed))
+    depth = draw_depth(random, stages, slice(before, before + in_bed))
     return Hypnogram(stages, depth, before, before + in_bed)
 
 
@@ -111,7 +121,7 @@ def _interrupt(random: Generator, cycles: Integers, n1: int, awake: int) -> Inte
     return np.insert(cycles, np.repeat(places, wake_lengths + n1_lengths), inserted)
 
 
-def _depth(random: Generator, stages: Integers, in_bed: slice) -> Floats:
+def draw_depth(random: Generator, stages: Integers, in_bed: slice) -> Floats:
     """Spread each stage over its range, so that an epoch leans toward its neighbours."""
     level = np.where(stages == REM, _REM_DEPTH, stages + 0.5)
     leaning = gaussian_filter1d(level, 1.2) + gaussian_filter1d(level, 5)

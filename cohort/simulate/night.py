@@ -11,6 +11,7 @@ from cohort.simulate.events import Event, in_order, of_type, seconds_in
 from cohort.simulate.hypnogram import EPOCH_S, Hypnogram, draw_hypnogram
 from cohort.simulate.legs import draw_leg_movements
 from cohort.simulate.montage import EEG_LABELS
+from cohort.simulate.narcolepsy import with_narcolepsy
 from cohort.simulate.oximetry import draw_dropouts, draw_oximetry
 from cohort.simulate.person import Person, draw_person
 from cohort.simulate.position import draw_positions
@@ -55,9 +56,11 @@ class Night:
         return separator.join(f"{part:02d}" for part in (*divmod(minutes, 60), second))
 
 
-def draw_night(streams: Streams, hours: float) -> Night:
+def draw_night(streams: Streams, hours: float, *, narcolepsy: bool = False) -> Night:
     person = draw_person(streams.of("person"), streams.mesaid)
     hypnogram = draw_hypnogram(streams.of("hypnogram"), person, hours)
+    if narcolepsy:
+        hypnogram = with_narcolepsy(streams.of("narcolepsy"), hypnogram)
     positions = draw_positions(streams.of("position"), hypnogram)
     respiratory = draw_respiratory_events(streams.of("apneas"), person, hypnogram, positions)
     respiratory = with_origins(streams.of("origins"), person, respiratory)

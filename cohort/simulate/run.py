@@ -1,7 +1,7 @@
 """Simulate a cohort, and lay it out as MESA is downloaded."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from numbers import Integral, Real
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from cohort.errors import CohortError
 from cohort.simulate.chance import Streams
 from cohort.simulate.dataset import Row, night_row, person_row, write_dataset
 from cohort.simulate.folder import replacing_simulation
+from cohort.simulate.narcolepsy import draw_diagnosis
 from cohort.simulate.night import draw_night
 from cohort.simulate.nsrr_xml import write_xml
 from cohort.simulate.person import draw_person
@@ -27,6 +28,7 @@ class _Request:
     scorers: int
     seed: int
     fot: bool
+    narcolepsy: float
 
 
 def simulate(
@@ -37,15 +39,17 @@ def simulate(
     scorers: int = 3,
     seed: int = 0,
     fot: bool = False,
+    narcolepsy: float = 0.0,
     on_night: Callable[[int], None] | None = None,
 ) -> None:
     """Write a synthetic cohort into `folder`, which is new, empty or an earlier simulation.
 
     The same arguments give the same bytes, and a night does not depend on `nights` or `scorers`.
     `fot` adds mask pressure and forced oscillation impedance, and changes nothing else.
+    `narcolepsy` is each person's chance of having it. Above 0, the CSV says who does.
     `on_night` is called after each night with the number done so far.
     """
-    request = _Request(nights, hours, scorers, seed, fot)
+    request = _Request(nights, hours, scorers, seed, fot, narcolepsy)
     _check(request)
     needed_bytes = round(1.01 * nights * hours * 3600 * bytes_per_second(fot=fot))
     try:
@@ -64,6 +68,7 @@ def _check(request: _Request) -> None:
         "hours": (Real, _SHORTEST_HOURS, _LONGEST_HOURS),
         "scorers": (Integral, 1, len(SCORERS)),
         "seed": (Integral, 0, 2**64 - 1),
+        "narcolepsy": (Real, 0, 1),
     }
     for name, (kind, lowest, highest) in limits.items():
         value = getattr(request, name)
@@ -92,7 +97,8 @@ def _write_cohort(root: Path, request: _Request, on_night: Callable[[int], None]
 
 
 def _write_night(root: Path, request: _Request, streams: Streams, truth: Truth) -> Row:
-    night = draw_night(streams, request.hours)
+    diagnosis = draw_diagnosis(streams.of("diagnosis"), request.narcolepsy)
+    night = draw_night(streams, request.hours, narcolepsy=diagnosis.narcolepsy)
     name = night.night_id
     truth.add_night(night)
     write_edf(_place(root, f"polysomnography/edfs/{name}.edf"), night, streams, fot=request.fot)
@@ -102,7 +108,8 @@ def _write_night(root: Path, request: _Request, streams: Streams, truth: Truth) 
     for scorer in SCORERS[1 : request.scorers]:
         path = _place(root, f"scorings/{name}.{scorer.name}.xml")
         write_xml(path, night, score(night, scorer, streams))
-    return night_row(night, manual, streams)
+    labels = {name: int(value) for name, value in asdict(diagnosis).items()}
+    return {**night_row(night, manual, streams), **(labels if request.narcolepsy else {})}
 
 
 def _place(root: Path, relative: str) -> Path:
@@ -121,4 +128,6 @@ def _label(request: _Request) -> str:
         f"nights: {request.nights}\n"
         f"hours: {request.hours:g}\n"
         f"scorers: {request.scorers}\n"
-    ) + ("fot: true\n" if request.fot else "")
+        + ("fot: true\n" if request.fot else "")
+        + (f"narcolepsy: {request.narcolepsy:g}\n" if request.narcolepsy else "")
+    )
