@@ -101,6 +101,14 @@ def load_model(path: Path) -> NarcolepsyModel:
     raise CohortError(f"{path} is not a narcolepsy model: {fault}. {_REMEDY}")
 
 
+def is_model(folder: Path) -> bool:
+    """Whether `folder` holds a narcolepsy model, of any version."""
+    try:
+        return bool(json.loads((folder / MODEL_FILE).read_bytes())["kind"] == "narcolepsy_model")
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
 def _from_file(saved: _File) -> NarcolepsyModel:
     columns = np.array([NAMES[saved.feature_set].index(name) for name in saved.features])
     centre, spread = np.reshape([saved.centre, saved.spread], (2, len(columns)))
