@@ -1,6 +1,6 @@
 """Run a stager that `cohort train stager` made. Only running it imports PyTorch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -49,6 +49,8 @@ class Staged:
     channels: dict[str, str]
     # What a reader of these probabilities should know. They belong in the table `findings`.
     findings: tuple[Finding, ...]
+    # By name, each member of an ensemble: its own segments x stages.
+    members: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def require_neural_extra() -> None:
@@ -77,14 +79,16 @@ def run_stager(
     inputs = find_staging_inputs(montage, profile, settings)
     surveys = survey_night(store, inputs, card.design.inputs, encodings, settings.artifacts)
     if isinstance(surveys, str):
-        message = f"{card.name} did not stage this night. {surveys}"
-        return Finding("warning", "staging_skipped", message)
+        return _skipped(card, surveys)
     night = choose_leads(store.path, surveys, card.design.hjorth)
+    if not night.usable.any():
+        return _skipped(card, f"At no time are {', '.join(night.channels.values())} all live.")
     networks = _load(Path(path), card.model_dump_json())
     predictions = predict(networks, night.reader(store), night.usable, card.design)
     probabilities, variance = mean_and_variance(predictions)
     findings = _cautions(card, night, store)
-    return Staged(card.segment_s, probabilities, variance, night.channels, findings)
+    members = {each.name: own for each, own in zip(card.members, predictions, strict=True)}
+    return Staged(card.segment_s, probabilities, variance, night.channels, findings, members)
 
 
 def recording_digest(store: SignalStore) -> str:
@@ -105,6 +109,10 @@ def _load(path: Path, card_json: str) -> "list[Network]":
         load_network(member.architecture, card.design, read_weights(path, member))
         for member in card.members
     ]
+
+
+def _skipped(card: Card, reason: str) -> Finding:
+    return Finding("warning", "staging_skipped", f"{card.name} did not stage this night. {reason}")
 
 
 def _cautions(card: Card, night: "StagerNight", store: SignalStore) -> tuple[Finding, ...]:

@@ -47,7 +47,7 @@ def train_stager(
     if folder.card.exists():
         return Trained(read_card(model), cohort.skipped, was_finished=True)
     write_text(folder.nights, nights_table(cohort).write_csv())
-    design = _design(cohort, settings)
+    design = design_for(cohort, settings)
     members = [
         _fit(name, architecture, design, cohort, settings, folder, on_progress)
         for name, architecture in members_of(settings.model).items()
@@ -70,7 +70,7 @@ def _night_stamp(night: LabelledNight) -> str:
     return stamp(night.digest, leads, night.labels.tolist(), night.signals.usable.tolist())
 
 
-def _design(cohort: TrainingCohort, settings: TrainingSettings) -> Design:
+def design_for(cohort: TrainingCohort, settings: TrainingSettings) -> Design:
     nights = cohort.parts["training"]
     return Design(
         inputs=settings.inputs,

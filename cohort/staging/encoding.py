@@ -50,7 +50,7 @@ def n_planes(encoding: Encoding, branch: str, inputs: tuple[Input, ...]) -> int:
 
 
 def usable_segments(is_usable_piece: np.ndarray, segment_s: int) -> np.ndarray:
-    return is_usable_piece.reshape(-1, segment_s // PIECE_S).all(axis=1)
+    return np.logical_and.reduce(is_usable_piece.reshape(-1, segment_s // PIECE_S), axis=1)
 
 
 def cut_segments(encoded: Encoded, is_kept: np.ndarray) -> Encoded:
