@@ -177,7 +177,7 @@ def _has_no_gated_rest(channel: _Channel) -> bool:
 def _leg(channel: _Channel) -> Faults:
     """A leg rests for most of the night, so far less than its resting level is no signal."""
     faults = _chin(channel)
-    is_faint = channel.span < _FAINT_BACKGROUND * channel.usual(channel.span, at=0.25)
+    is_faint = channel.span < _FAINT_BACKGROUND * channel.usual(channel.span, at=0.5)
     return faults | {"off": faults["off"] | (is_faint & (channel.span > 0))}
 
 
@@ -195,7 +195,7 @@ def _breathing(channel: _Channel) -> Faults:
     if breath_span > _STEPS_IN_BREATH:
         is_flat |= traits.span.max(axis=1) == 0
     is_faint = traits.is_recorded & (traits.span < _FAINT_WAVE * breath_span)
-    is_hiss = _lasting(channel.is_shapeless & ~is_loud, longest_s / EPOCH_S)
+    is_hiss = _lasting(channel.is_shapeless, longest_s / EPOCH_S) & ~is_loud
     # An apnea may rest at a limit, but then nothing swings.
     is_clipped = (traits.share_at_limit > _CLIPPED_WAVE_SHARE) & (
         channel.span > _FAINT_WAVE * breath_span

@@ -23,7 +23,7 @@ QUALITY = "quality"
 FAULTS = pl.Schema({"channel": pl.String, "epoch": pl.Int32, "kind": pl.String})
 
 # Raise it when the rules change.
-_VERSION = 1
+_VERSION = 2
 # SpO2 is not here: the oximetry step has judged each second of it.
 _SENSORS = {
     **dict.fromkeys(EEG_ROLES, signal_faults.EEG),

@@ -146,6 +146,12 @@ def test_a_leg_is_off_far_below_its_resting_level(rms, kind):
     assert faults(spoil(hiss(50), hiss(rms)), LEG) == spoiled_as(kind)
 
 
+def test_a_leg_that_is_off_for_a_third_of_the_night_does_not_become_its_resting_level():
+    n_off = N_EPOCHS // 3
+    spoiled = spoil(hiss(50), hiss(5), slice(0, n_off * 30 * RATE_HZ))
+    assert faults(spoiled, LEG) == spoiled_as("off", range(n_off))
+
+
 @pytest.mark.parametrize("sensor", [LEG, SNORE])
 def test_a_sensor_that_is_silent_between_bursts_is_flat_only_if_it_never_moves(sensor):
     in_burst = np.arange(N_EPOCHS * 30 * RATE_HZ) / RATE_HZ % 200 < 2
