@@ -82,7 +82,7 @@ def _probabilities(table: Table) -> np.ndarray:
         is_blank.any(axis=1) & ~is_blank.all(axis=1),
         "some probabilities are blank; give all five, or none for a segment that was not staged",
     )
-    _refuse(table, ((given < 0) | (given > 1)).any(axis=1), "a probability is not from 0 to 1")
+    _refuse(table, ((given < 0) | (given > 1)).max(axis=1), "a probability is not from 0 to 1")
     _refuse(table, abs(given.sum(axis=1) - 1) > _SUM_TOLERANCE, "the probabilities do not sum to 1")
     return given
 

@@ -118,7 +118,7 @@ def _process(task: NightTask, store: SignalStore | None) -> None:
         people = panel(scorer["scorer"] for scorer in scorers if scorer["n_epochs"])
         if task.stager and not (people and task.settings.staging.only_unscored):
             steps[STAGING] = staging_step(task.stager, store, task.profile, task.settings, saved)
-    facts = _facts(task.files, store) | {
+    facts: dict[str, Any] = _facts(task.files, store) | {
         "scoring_files": bool(task.files.scorings or task.files.hypnodensities or keeps_scoring)
     }
     if STAGING in steps or IMPORTS in steps:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cohort.derive.dataset import assemble_dataset
+from cohort.derive.model_groups import check_evaluation
 from cohort.derive.scorers import CONSENSUS, CONSENSUS_WEIGHTED, MANUAL, panel
 from cohort.derive.summaries import check_names
 from cohort.errors import CohortError, did_you_mean
@@ -40,6 +41,7 @@ _COHORT_SETTINGS: dict[str, Any] = {
     "modification": True,
     "agreement": True,
     "reliability": True,
+    "evaluation": True,
     "narcolepsy": True,
     "oximetry": {"min_valid_share", "min_drop_percent", "baseline_s"},
     "legs": {"rules"},
@@ -173,6 +175,7 @@ def check_settings(
         rows, VARIABLES.empty(), codes.form, codes.others, None, settings.filters
     )
     check_reliability(settings.reliability, dataset.columns)
+    check_evaluation(settings.evaluation, dataset.columns)
     check_narcolepsy(settings.narcolepsy, dataset.columns)
     # It refuses a model that is damaged, or that was trained on another stager.
     Narcolepsy(settings.narcolepsy, stagers)

@@ -15,6 +15,7 @@ from cohort.findings import Finding
 from cohort.pipeline.agreement_step import Agreement
 from cohort.pipeline.batch import Batch
 from cohort.pipeline.cohort_tables import cohort_tables
+from cohort.pipeline.evaluation_step import Evaluation
 from cohort.pipeline.event_batch import EventBatch
 from cohort.pipeline.event_sources import scoring_habits
 from cohort.pipeline.narcolepsy_step import Narcolepsy
@@ -58,6 +59,7 @@ class _Publisher:
         self._position_codes = settings.events.position_codes or plan.profile.position_codes
         self._agreement = Agreement(settings.agreement)
         self._reliability = Reliability(settings.reliability)
+        self._evaluation = Evaluation(settings)
         self._narcolepsy = Narcolepsy(settings.narcolepsy, plan.stagers)
         self._findings = [finding for night in nights for finding in night.findings]
         self._variables: list[pl.DataFrame] = []
@@ -95,6 +97,7 @@ class _Publisher:
 
     def _add_models(self, batch: Batch) -> None:
         self._writer.append(schema.HYPNODENSITY, batch.hypnodensity)
+        self._evaluation.add(batch)
         features, findings = self._narcolepsy.features(batch.hypnodensity)
         self._writer.append(HYPNODENSITY_FEATURES, features)
         self._findings += findings
@@ -117,6 +120,7 @@ class _Publisher:
         )
         variables = variables.drop_nulls("scorer")
         summaries, about_summaries = cohort_tables(plan, dataset)
+        evaluated, about_models = self._evaluation.tables(dataset)
         scores, about_scores = self._narcolepsy.tables(dataset)
         findings = [
             *plan.findings,
@@ -125,6 +129,7 @@ class _Publisher:
             *self._findings,
             *polarity_findings(pl.concat(self._polarity)),
             *about_summaries,
+            *about_models,
             *about_scores,
         ]
         for table, frame in (
@@ -134,6 +139,7 @@ class _Publisher:
             (schema.ATTRITION, attrition(dataset, plan.settings.filters)),
             (schema.FINDINGS, pl.DataFrame(map(asdict, findings), schema.FINDINGS.schema)),
             *summaries,
+            *evaluated,
             *scores,
             *self._agreement.tables(nights),
             *self._reliability.tables(variables, dataset),

@@ -11,6 +11,7 @@ from cohort.derive.agreement import AgreementSettings
 from cohort.derive.architecture import SleepSettings
 from cohort.derive.filters import FilterSettings
 from cohort.derive.linking import EventSettings
+from cohort.derive.model_groups import EvaluationSettings
 from cohort.derive.questionnaires import QuestionnaireSettings
 from cohort.derive.reliability import ReliabilitySettings
 from cohort.derive.scorers import YASA
@@ -90,6 +91,7 @@ class Settings(Section):
     modification: ModificationSettings = ModificationSettings()
     agreement: AgreementSettings = AgreementSettings()
     reliability: ReliabilitySettings = ReliabilitySettings()
+    evaluation: EvaluationSettings = EvaluationSettings()
     narcolepsy: NarcolepsySettings = NarcolepsySettings()
     filters: FilterSettings = FilterSettings()
 

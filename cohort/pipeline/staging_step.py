@@ -8,13 +8,14 @@ import numpy as np
 import polars as pl
 
 from cohort.derive.scorers import YASA
+from cohort.errors import InputError
 from cohort.findings import Finding
 from cohort.formats.hypnodensity import read_hypnodensity
 from cohort.formats.tables import TableSettings
 from cohort.kernels.hypnodensity_epochs import epoch_means, likeliest_stages
 from cohort.kernels.hypnogram import EPOCH_S, STAGE_NAMES
 from cohort.pipeline.eeg_steps import SavedSteps
-from cohort.pipeline.neural_stager import Staged, StagerInfo, run_stager
+from cohort.pipeline.neural_stager import Staged, StagerInfo, describe_stager, run_stager
 from cohort.pipeline.settings import Settings
 from cohort.pipeline.staging_inputs import find_staging_inputs
 from cohort.pipeline.stamps import stamp
@@ -26,7 +27,7 @@ from cohort.store.signals import SignalStore
 
 STAGING, IMPORTS, MODEL_STAGES = "staging", "imports", "model_stages"
 # Raise it when the step's tables or findings change.
-_STEP_VERSION = 1
+_STEP_VERSION = 2
 
 
 def staging_step(
@@ -46,7 +47,10 @@ def staging_step(
     if is_yasa:
         staged = run_yasa(store, inputs, settings)
     else:
-        staged = run_stager(settings.staging.model or "", store, montage, profile, settings)
+        path = settings.staging.model or ""
+        if describe_stager(path).stamp != stager.stamp:
+            raise InputError(f"{path} was replaced during the run. Run again.", "stager_changed")
+        staged = run_stager(path, store, montage, profile, settings)
     if isinstance(staged, Finding):
         return Step(own_stamp, {}, [staged])
     used = ", ".join(f"{lead} ({name})" for name, lead in staged.channels.items())
@@ -56,9 +60,20 @@ def staging_step(
 
 def _tables(stager: StagerInfo, staged: Staged) -> dict[str, pl.DataFrame]:
     rows = _rows(stager.name, staged.segment_s, staged.probabilities, stager.synthetic)
-    if staged.variance is not None:
-        rows = rows.hstack(_columns(staged.variance, VARIANCES))
-    return {"hypnodensity": rows}
+    if staged.variance is None:
+        return {"hypnodensity": rows}
+    # By epoch and in float32, as they serve only to compare the members, of which there may be 32.
+    n_epochs = round(rows.height * staged.segment_s / EPOCH_S)
+    members = [
+        _columns(own.reshape(n_epochs, -1, len(STAGE_NAMES)).mean(axis=1), PROBABILITIES)
+        .cast(pl.Float32)
+        .with_columns(model=pl.lit(stager.name), member=pl.lit(name))
+        for name, own in staged.members.items()
+    ]
+    return {
+        "hypnodensity": rows.hstack(_columns(staged.variance, VARIANCES)),
+        "members": pl.concat(members),
+    }
 
 
 def import_step(
@@ -145,7 +160,7 @@ def _stages(model: str, codes: np.ndarray) -> pl.DataFrame:
 
 def as_scorers(models: Mapping[str, Mapping[str, Any]]) -> list[dict[str, Any]]:
     """As `scoring_step` describes a person who gave stages alone."""
-    unmarked = {"lights_off_s": None, "lights_on_s": None, "kinds": []}
+    unmarked: dict[str, Any] = {"lights_off_s": None, "lights_on_s": None, "kinds": []}
     return [
         {"scorer": name, "n_epochs": model["n_epochs"], **unmarked}
         for name, model in models.items()

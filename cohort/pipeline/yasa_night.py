@@ -1,5 +1,6 @@
 """Stage a night with YASA: which leads it gets, and in which epochs."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -10,8 +11,8 @@ import numpy as np
 from cohort.derive.scorers import YASA
 from cohort.errors import CohortError
 from cohort.findings import Finding
-from cohort.kernels.eeg import EPOCH_S
-from cohort.pipeline.eeg_leads import whole_epochs
+from cohort.kernels.eeg import EPOCH_S, Stretch
+from cohort.pipeline.eeg_leads import parts_of, whole_epochs
 from cohort.pipeline.neural_stager import Staged, StagerInfo
 from cohort.pipeline.neural_stager_night import survey_night
 from cohort.pipeline.settings import Settings
@@ -100,7 +101,7 @@ def _choose(
             reasons += [] if is_absent and len(names) > 1 else [surveys]
             continue
         for survey in surveys[name]:
-            lead, is_live = survey.lead, survey.is_live.reshape(n_epochs, -1).all(axis=1)
+            lead, is_live = survey.lead, survey.is_live.reshape(n_epochs, -1).min(axis=1)
             if lead.rate_hz <= lowest_hz:
                 reasons.append(f"{lead.name} is sampled at {lead.rate_hz:g} Hz, too slow for YASA.")
             elif is_live.sum() < FEWEST_EPOCHS:
@@ -113,11 +114,21 @@ def _choose(
     return next(each for each in rivals if each.is_live_epoch.sum() >= _NEARLY_AS_LIVE * most)
 
 
+def _read_uv(store: SignalStore, lead: StagingLead) -> Iterator[Stretch]:
+    """In float64, as MNE reads it: the rounding of float32 can tip a split in YASA's trees."""
+    for onset_s, first, n_samples in lead.spans(store):
+        total_uv = np.zeros(n_samples)
+        for signal, scale in zip(parts_of(lead.lead), lead.uv_per_unit, strict=True):
+            digital = store.read_digital(signal.index, first, first + n_samples)
+            total_uv += (digital * (signal.gain or 0.0) + (signal.offset or 0.0)) * scale
+        yield Stretch(onset_s, total_uv)
+
+
 def _predict(store: SignalStore, chosen: dict[str, _Chosen]) -> tuple[np.ndarray, int]:
     """Each epoch by the fullest classifier whose inputs are live; and how many had a lesser one."""
     signals_uv = {
         kind: yasa_stager.resample_uv(
-            each.lead.read_uv(store), each.lead.rate_hz, store.recording.duration_s
+            _read_uv(store, each.lead), each.lead.rate_hz, store.recording.duration_s
         )
         for kind, each in chosen.items()
     }

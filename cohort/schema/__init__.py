@@ -2,6 +2,7 @@
 
 from cohort.schema.agreement import AGREEMENT_TABLES
 from cohort.schema.cohort_tables import COHORT_TABLES
+from cohort.schema.evaluation import EVALUATION_TABLES
 from cohort.schema.narcolepsy import NARCOLEPSY_TABLES
 from cohort.schema.nights import DATASET, FINDINGS, NIGHTS, VARIABLES
 from cohort.schema.quality import ATTRITION, SIGNAL_FAULTS
@@ -30,6 +31,7 @@ TABLES = {
         *COHORT_TABLES,
         *AGREEMENT_TABLES,
         *RELIABILITY_TABLES,
+        *EVALUATION_TABLES,
         *NARCOLEPSY_TABLES,
     )
 }

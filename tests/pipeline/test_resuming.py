@@ -63,6 +63,9 @@ REDONE = {
     "modification": set(),
     "agreement": set(),
     "reliability": set(),
+    "evaluation": set(),
+    "narcolepsy": set(),
+    "staging": set(),
     "filters": set(),
 }
 # Another value for each setting that is not a number, a flag or a band.
@@ -97,6 +100,11 @@ OTHER_VALUES = {
     "summaries.reason_column": "reason",
     "reliability.by": "site",
     "reliability.variables": ["slptime"],
+    "evaluation.factors": ["site"],
+    "evaluation.conditions": ["ahi4p"],
+    "evaluation.cuts": {"ahi4p": [10]},
+    "narcolepsy.features": ["code_2018"],
+    "narcolepsy.hla_column": "reason",
     "filters.include": "slptime > 100",
 }
 
@@ -139,7 +147,11 @@ def one_night(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("name", [n for n in dotted_names(Settings) if n != "format_version"])
+# The two that name a model are tested with their models.
+UNTRIED = ("format_version", "staging.model", "narcolepsy.model")
+
+
+@pytest.mark.parametrize("name", [n for n in dotted_names(Settings) if n not in UNTRIED])
 def test_a_setting_changes_the_stamps_that_it_should_and_no_others(one_night, tmp_path, name):
     out = shutil.copytree(one_night / "out", tmp_path / "out")
     saved = one_night / "out" / "models" / "orp_table.json"
@@ -155,7 +167,7 @@ def test_a_setting_changes_the_stamps_that_it_should_and_no_others(one_night, tm
         *expected,
         "tables",
     }
-    assert sent == (["a"] if expected - {"model"} else [])
+    assert sent == (["a"] if expected - {"model"} or name == "staging.only_unscored" else [])
     assert publish.call_count == 1
     assert snapshot(out / "signals") == stores
 
