@@ -1,6 +1,7 @@
 """The features of each batch's hypnodensities, then a saved model's score for each night."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,8 @@ class Narcolepsy:
         self._settings, self._stagers = settings, stagers
         self._model = None if settings.model is None else load_model(Path(settings.model))
         self._stager = self._model and _stager_for(self._model, settings, stagers)
+        if self._model and self._stager and stagers[self._stager].synthetic:
+            self._model = replace(self._model, synthetic=True)
         self._scored: list[dict[str, Any]] = []
         # Why each night that has features has no score.
         self._refusals: dict[str, Finding] = {}
