@@ -45,6 +45,8 @@ def orp_model(plan: Plan, nights: Sequence[Night], on_progress: OnProgress) -> O
     if model is None:
         path.unlink(missing_ok=True)
         return None
+    teachers = {night.best_scorer or "" for night in teaching}
+    model = replace(model, taught_by=tuple(sorted(filter(is_model, teachers))))
     if previous is not None:
         model = replace(model, refitted=previous.refitted or _moves_values(previous, model, nights))
     save_model(path, model)
@@ -60,10 +62,9 @@ def orp_findings(plan: Plan, nights: Sequence[Night], model: OrpModel | None) ->
         message = f"ORP is null: a table needs central EEG staged as both wake and sleep. {remedy}"
         return [Finding("warning", "orp_no_table", message)]
     findings = [_about_accuracy(plan, model)]
-    teachers = {night.best_scorer or "" for night in teaching_nights(nights)}
-    if plan.saved_orp is None and any(map(is_model, teachers)):
+    if model.taught_by:
         message = (
-            f"The ORP table was fitted on the stages of {', '.join(sorted(teachers))}, so its "
+            f"The ORP table was fitted on the stages of {', '.join(model.taught_by)}, so its "
             "held-out accuracy is against a model, not against people."
         )
         findings.append(Finding("warning", "orp_table_from_model", message))

@@ -32,6 +32,8 @@ class OrpModel:
     stamp: str
     # Whether it took the place of a table that gave other values.
     refitted: bool = False
+    # The staging models whose stages it was fitted on, where no person gave any.
+    taught_by: tuple[str, ...] = ()
 
     def table_for(self, subject_id: str) -> Table | None:
         fold = self.fold_by_subject.get(subject_key(subject_id))
@@ -52,6 +54,7 @@ def save_model(path: Path, model: OrpModel) -> None:
         "synthetic": model.synthetic,
         "wake_share": model.wake_share,
         "refitted": model.refitted,
+        "taught_by": model.taught_by,
         "stamp": model.stamp,
         "fold_by_subject": model.fold_by_subject,
         "table": _to_plain(model.table),
@@ -73,6 +76,7 @@ def load_model(path: Path) -> OrpModel:
             fold_tables=[table and _from_plain(table) for table in content["fold_tables"]],
             fold_by_subject=dict(content["fold_by_subject"]),
             held_out=HeldOut(**content["held_out"]),
+            taught_by=tuple(map(str, content["taught_by"])),
             **{
                 key: content[key]
                 for key in ("good", "synthetic", "wake_share", "stamp", "refitted")
