@@ -1,0 +1,1 @@
+"""Wrist actigraphy: files of epochs, sleep diaries, marked rests and the overlap with a PSG."""

@@ -1,0 +1,1 @@
+"""Sleep, rest and daily rhythm from wrist activity counts."""

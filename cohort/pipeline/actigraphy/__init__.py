@@ -1,0 +1,1 @@
+"""Actigraphy: a task for each subject, and the tables that join them to the nights."""
