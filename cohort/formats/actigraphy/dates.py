@@ -32,7 +32,9 @@ def settle_dates(
             "bad_date",
         )
     possible = {order: days for order, days in possible.items() if is_plausible(days)} or possible
-    possible = {order: days for order, days in possible.items() if order in likely_orders} or possible
+    possible = {
+        order: days for order, days in possible.items() if order in likely_orders
+    } or possible
     if len({tuple(days) for days in possible.values()}) == 1:
         return dict(zip(readings, next(iter(possible.values())), strict=True))
     if setting in possible:

@@ -73,7 +73,8 @@ def read_entries(
             continue
         if not (day := own_date or day) or (marked and None in (start_s, end_s)):
             raise InputError(
-                f"{path}, line {line} lacks its date{' or a time' * marked}. Fill it in.", "bad_date"
+                f"{path}, line {line} lacks its date{' or a time' * marked}. Fill it in.",
+                "bad_date",
             )
         if subject_id is None and table.find(words.SUBJECT):
             raise InputError(f"{path}, line {line} names no subject. Fill it in.", "no_subject")

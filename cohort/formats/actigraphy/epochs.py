@@ -9,10 +9,11 @@ from cohort.errors import InputError
 from cohort.findings import Finding
 from cohort.formats.actigraphy import words
 from cohort.formats.actigraphy.actigram import Actigram
+from cohort.formats.actigraphy.cells import Cells, convert
 from cohort.formats.actigraphy.export import Preamble, read_epoch_table
 from cohort.formats.actigraphy.timeline import lay_out
 from cohort.formats.actigraphy.times import row_times
-from cohort.formats.tables import Table, TableSettings
+from cohort.formats.tables import TableSettings
 from cohort.formats.values import is_missing, parse_flag
 
 Floats = NDArray[np.float64]
@@ -53,70 +54,59 @@ def read_actigram(
         excluded=intervals == _INTERVAL_CODES["excluded"],
         rest=rest if rest.any() else None,
         marker=flags("marker") == 1 if "marker" in columns else None,
-        light_lux=on_grid(_numbers(table, columns["light"])) if "light" in columns else None,
+        light_lux=on_grid(table.numbers(columns["light"])) if "light" in columns else None,
         wake_device=flags("wake"),
         device_threshold=preamble.wake_threshold,
     )
     return actigram, [*table.findings, *timeline.findings, *_lacks(table, columns, preamble)]
 
 
-def _require_one_recording(table: Table) -> None:
+def _require_one_recording(table: Cells) -> None:
     if len(table) < 2:
         raise InputError(f"{table.path} has fewer than two epochs. Export it again.", "no_epochs")
-    if (name := table.find(words.SUBJECT)) and len(set(table.text(name)) - {None}) > 1:
+    if (name := table.find(words.SUBJECT)) and len(set(table.text(name).unique()) - {""}) > 1:
         raise InputError(
             f"{table.path} has more than one '{name}'. Save each subject's epochs as SUBJECT.csv.",
             "several_subjects",
         )
 
 
-def _is_blank(text: str | None) -> bool:
-    return is_missing(text) or (text or "").casefold() in words.NOT_A_NUMBER
-
-
-def _numbers(table: Table, name: str) -> Floats:
-    table.blank(name, words.NOT_A_NUMBER)
-    return np.array(table.numbers(name), dtype=np.float64)
-
-
-def _counts(table: Table) -> Floats:
-    counts = _numbers(table, table.find(words.ACTIVITY) or "")
+def _counts(table: Cells) -> Floats:
+    counts = table.numbers(table.find(words.ACTIVITY) or "")
     for row in np.flatnonzero(counts < 0)[:1]:
         raise InputError(
-            f"{table.path}, line {table.line_numbers[row]}: a count cannot be {counts[row]:g}. "
-            "Leave it blank if it is missing.",
+            f"{table.at(row)}: a count cannot be {counts[row]:g}. Leave it blank if it is missing.",
             "negative_count",
         )
     return counts
 
 
-def _flags(table: Table, name: str) -> Floats:
-    texts, values = table.text(name), {}
-    for text in dict.fromkeys(texts):
-        values[text] = parse_flag(text)
-        if text and values[text] is None and not _is_blank(text):
+def _flags(table: Cells, name: str) -> Floats:
+    def value_of(text: str) -> bool | None:
+        if (flag := parse_flag(text)) is None and not is_missing(text):
             raise InputError(
-                f"{table.locate(name, text)} is not 0 or 1. Correct it, or leave it blank.",
+                f"{table.table.locate(name, text)} is not 0 or 1. Correct it, or leave it blank.",
                 "not_a_flag",
             )
-    return np.array([values[text] for text in texts], dtype=np.float64)
+        return flag
+
+    return convert(table.text(name), value_of)
 
 
-def _intervals(table: Table, name: str) -> Floats:
-    texts, codes = table.text(name), {}
-    for text in dict.fromkeys(texts):
-        kind = words.interval_of(text or "")
-        if text and kind is None and not _is_blank(text):
+def _intervals(table: Cells, name: str) -> Floats:
+    def code_of(text: str) -> float | None:
+        if (kind := words.interval_of(text)) is None and not is_missing(text):
             raise InputError(
-                f"{table.locate(name, text)} is not a known kind of interval. Replace it with "
-                "ACTIVE, REST, REST-S or EXCLUDED.",
+                f"{table.table.locate(name, text)} is not a known kind of interval. Replace it "
+                "with ACTIVE, REST, REST-S or EXCLUDED.",
                 "unknown_interval",
             )
-        codes[text] = _INTERVAL_CODES[kind] if kind else np.nan
-    return np.array([codes[text] for text in texts])
+        return _INTERVAL_CODES[kind] if kind else None
+
+    return convert(table.text(name), code_of)
 
 
-def _lacks(table: Table, columns: dict[str, str], preamble: Preamble) -> list[Finding]:
+def _lacks(table: Cells, columns: dict[str, str], preamble: Preamble) -> list[Finding]:
     findings = []
     if preamble.n_samples and len(table) < preamble.n_samples:
         message = (

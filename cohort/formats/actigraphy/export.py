@@ -8,10 +8,11 @@ from pathlib import Path
 from cohort.errors import InputError
 from cohort.findings import Finding
 from cohort.formats.actigraphy import words
+from cohort.formats.actigraphy.cells import Cells, read_regular
 from cohort.formats.table_csv import find_header, read_delimited
-from cohort.formats.table_header import normalise_keys
-from cohort.formats.table_xlsx import WORKBOOK_SIGNATURE
-from cohort.formats.tables import Table, TableSettings, read_table
+from cohort.formats.table_header import MAX_ROWS_ABOVE_HEADER, Grid, normalise_keys
+from cohort.formats.table_xlsx import WORKBOOK_SIGNATURE, read_workbook
+from cohort.formats.tables import Table, TableSettings
 from cohort.formats.text import decode, read_bytes
 from cohort.formats.values import DATE_ORDERS, DateOrder, date_readings
 
@@ -38,10 +39,11 @@ def is_export(text: str) -> bool:
     return re.search(r"actiware.*\d\d[.,]\d\d", text[:200], re.IGNORECASE) is not None
 
 
-def read_epoch_table(path: Path, settings: TableSettings) -> tuple[Table, Preamble]:
+def read_epoch_table(path: Path, settings: TableSettings) -> tuple[Cells, Preamble]:
     data = read_bytes(path)
     if data.startswith(WORKBOOK_SIGNATURE):
-        return read_table(path, settings, key_columns=_KEYS), Preamble()
+        sheet = read_workbook(data, path, _KEYS, settings.sheet)
+        return Cells(path, lambda: _table(path, sheet, settings)), Preamble()
     text, findings = decode(data, path, settings.encoding, cut_short=True)
     lines = text.split("\n")
     if len(lines) > 2 and _is_broken_off(lines[-1], lines[-2]):
@@ -49,14 +51,26 @@ def read_epoch_table(path: Path, settings: TableSettings) -> tuple[Table, Preamb
         message = f"{path} ends in the middle of a row, which is left out. Copy it again."
         findings.append(Finding("warning", "actigraphy_cut_short", message))
     first = _header_line(lines, path) if is_export(text) else 0
-    # The lines above are blanked and not cut, so that messages count lines as an editor does.
-    shown = min(first, 400)
-    grid = read_delimited("\n" * shown + "\n".join(lines[first:]), path, _KEYS)
-    if first > shown:
-        grid.line_numbers = [line + first - shown for line in grid.line_numbers]
-    grid.findings += findings
-    preamble = _preamble("\n".join(lines[:first])) if first else Preamble()
-    return Table(path, grid, _KEYS, settings), preamble
+
+    def read_slowly() -> Table:
+        # The lines above are blanked and not cut, so that messages count as an editor does.
+        n_blank = min(first, MAX_ROWS_ABOVE_HEADER)
+        grid = read_delimited("\n" * n_blank + "\n".join(lines[first:]), path, _KEYS)
+        grid.line_numbers = [line + first - n_blank for line in grid.line_numbers]
+        grid.findings += findings
+        return _table(path, grid, settings)
+
+    header = find_header(lines[first : first + 1], _KEYS)
+    frame = read_regular(lines[first:], header[1], words.NOT_A_NUMBER) if header else None
+    cells = Cells(path, read_slowly, None if frame is None else (frame, findings))
+    return cells, _preamble("\n".join(lines[:first])) if first else Preamble()
+
+
+def _table(path: Path, grid: Grid, settings: TableSettings) -> Table:
+    for row in grid.rows:
+        if not words.NOT_A_NUMBER.isdisjoint(row):
+            row[:] = ["NaN" if cell in words.NOT_A_NUMBER else cell for cell in row]
+    return Table(path, grid, _KEYS, settings)
 
 
 def _is_broken_off(last: str, before: str) -> bool:

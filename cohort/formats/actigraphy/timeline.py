@@ -9,8 +9,8 @@ import numpy as np
 from cohort.errors import InputError
 from cohort.findings import Finding
 from cohort.formats.actigraphy.actigram import DAY_S
+from cohort.formats.actigraphy.cells import Cells
 from cohort.formats.actigraphy.times import Integers, RowTimes
-from cohort.formats.tables import Table
 
 EPOCH_LENGTHS_S = (15, 30, 60, 120)
 _HOUR_S = 3600
@@ -30,7 +30,7 @@ class Timeline:
     findings: list[Finding]
 
 
-def lay_out(times: RowTimes, table: Table, zone_name: str | None) -> Timeline:
+def lay_out(times: RowTimes, table: Cells, zone_name: str | None) -> Timeline:
     zone = ZoneInfo(zone_name) if zone_name and times.first_date else None
     steps_s = np.diff(times.clock_s)
     epoch_s = _epoch_length_s(steps_s, table)
@@ -40,7 +40,7 @@ def lay_out(times: RowTimes, table: Table, zone_name: str | None) -> Timeline:
     is_wrong |= np.cumsum(elapsed_s) > _LONGEST_DAYS * DAY_S
     for row in np.flatnonzero(is_wrong)[:1]:
         raise InputError(
-            f"{table.path}, line {table.line_numbers[row + 1]}: the time moves by "
+            f"{table.at(row + 1)}: the time moves by "
             f"{steps_s[row]} s from the row before, in epochs of {epoch_s} s. Keep one recording "
             f"of up to {_LONGEST_DAYS} days in a file, in order, with each epoch once.",
             "bad_time",
@@ -64,7 +64,7 @@ def lay_out(times: RowTimes, table: Table, zone_name: str | None) -> Timeline:
     )
 
 
-def _epoch_length_s(steps_s: Integers, table: Table) -> int:
+def _epoch_length_s(steps_s: Integers, table: Cells) -> int:
     lengths_s, counts = np.unique(steps_s, return_counts=True)
     epoch_s = int(lengths_s[counts.argmax()])
     if epoch_s not in EPOCH_LENGTHS_S:
@@ -77,7 +77,7 @@ def _epoch_length_s(steps_s: Integers, table: Table) -> int:
     return epoch_s
 
 
-def _clock_shifts_s(times: RowTimes, epoch_s: int, zone: ZoneInfo | None, table: Table) -> Integers:
+def _clock_shifts_s(times: RowTimes, epoch_s: int, zone: ZoneInfo | None, table: Cells) -> Integers:
     """How far the clock was put forward between each row and the next."""
     if times.utc_offsets_s is not None:
         return np.diff(times.utc_offsets_s)
@@ -92,7 +92,7 @@ def _clock_shifts_s(times: RowTimes, epoch_s: int, zone: ZoneInfo | None, table:
         return np.where(np.abs(excess_s) == _HOUR_S, excess_s, 0)
     for row in np.flatnonzero((excess_s == _HOUR_S) & at_changing_time)[:1]:
         raise InputError(
-            f"{table.path}, line {table.line_numbers[row + 1]}: an hour is skipped, which may be "
+            f"{table.at(row + 1)}: an hour is skipped, which may be "
             "a gap or the start of summer time. Name the place, as in "
             "--set actigraphy.time_zone=Europe/Berlin (or UTC, if the clock never changes).",
             "ambiguous_time",
@@ -134,7 +134,7 @@ def _offset_s(moment: datetime) -> int:
 
 
 def _findings(
-    times: RowTimes, clock_s: Integers, epoch_s: int, zone: ZoneInfo | None, table: Table
+    times: RowTimes, clock_s: Integers, epoch_s: int, zone: ZoneInfo | None, table: Cells
 ) -> list[Finding]:
     findings = []
     jumps_s = np.diff(clock_s) - epoch_s

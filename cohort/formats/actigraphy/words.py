@@ -36,8 +36,8 @@ _INTERVALS: dict[Interval, str] = {
     "rest": r"(s )?(rest|ruhe|rust|repos|descanso|reposo|riposo|repouso|vila)( s)?",
     "excluded": r"excluded|ausgeschlossen|uitgezonderd|exclue?|excluido|escluso|utesluten",
 }
-# German's "keine Zahl", French's "non numérique", and Spanish's "no es un número".
-NOT_A_NUMBER = frozenset({"kz", "n. def.", "non numérique", "neun"})
+# NaN in other languages.
+NOT_A_NUMBER = frozenset({"kZ", "n. def.", "NAN", "Non Numérique", "NeuN"})
 
 
 def folded(text: str) -> str:

@@ -79,7 +79,9 @@ def light_changes(light_lux: Floats, dark_lux: float, epoch_s: int) -> tuple[lis
     """The epochs at which 5 minutes or more of darkness follow light, and give way to it."""
     is_lit = np.append(light_lux >= dark_lux, False)
     dark = [(a, b) for a, b in runs(light_lux < dark_lux) if (b - a) * epoch_s >= _SHORTEST_DARK_S]
-    return [start for start, _ in dark if is_lit[start - 1]], [end for _, end in dark if is_lit[end]]
+    return [start for start, _ in dark if is_lit[start - 1]], [
+        end for _, end in dark if is_lit[end]
+    ]
 
 
 def choose_edge(change: int, signs: Mapping[str, Sequence[int]], reach: float) -> Edge:

@@ -102,8 +102,8 @@ class _Gatherer:
     def _subject_id(self, name: str) -> str:
         if known := self._known.get(self._profile.id_key(name)):
             return known
-        groups = self._profile.files.match_night(name) if self._profile.files else None
-        subject_id = (groups and groups.get("subject")) or name
+        match = self._profile.files.match_night(name) if self._profile.files else None
+        subject_id = (match.groupdict().get("subject") if match else None) or name
         return self._known.get(self._profile.id_key(subject_id), subject_id)
 
     def _key(self, name: str) -> str:

@@ -89,7 +89,7 @@ def _recorded_s(scored: Scored, day: int) -> int:
 
 def _main_sleeps(scored: Scored, rests: Sequence[Rest]) -> set[Rest]:
     """The longest to start in each day."""
-    by_length = sorted(reversed(rests), key=lambda rest: rest.end - rest.start)
+    by_length = sorted(rests, key=lambda rest: (rest.end - rest.start, -rest.start))
     longest = {int(scored.day[rest.start]): rest for rest in by_length}
     return {rest for day, rest in longest.items() if _can_be_main(scored, rest, day)}
 
@@ -103,7 +103,7 @@ def _can_be_main(scored: Scored, rest: Rest, day: int) -> bool:
 
 
 def _agreeing(scored: Scored, span: Span) -> tuple[str, ...]:
-    """The signs near the drop in activity: the start nearest to the rest's of a quiet span in it."""
+    """The signs near the drop in activity, which starts a quiet span that the rest overlaps."""
     within = [quiet for quiet in scored.quiet if quiet[0] < span[1] and quiet[1] > span[0]]
     if not within:
         return ()

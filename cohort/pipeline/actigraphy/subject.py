@@ -118,7 +118,9 @@ def _marked_rests(
 def _listed_rests(entries: list[Entry], actigram: Actigram, tables: TableSettings) -> list[Rest]:
     rests: list[Rest] = []
     periods = place(entries, actigram, tables.date_order)
-    for period, entry in sorted(zip(periods, entries, strict=True), key=lambda p: p[0].start_s or 0):
+    for period, entry in sorted(
+        zip(periods, entries, strict=True), key=lambda p: p[0].start_s or 0
+    ):
         start = max(actigram.epoch_at(period.start_s or 0), 0)
         end = min(actigram.epoch_at(period.end_s or 0), actigram.clock_s.size)
         if start >= end or (rests and start < rests[-1].end):
