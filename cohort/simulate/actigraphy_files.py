@@ -11,6 +11,8 @@ from cohort.simulate.chance import Streams
 from cohort.simulate.hypnogram import EPOCH_S
 from cohort.simulate.night import Night
 
+WEEK_BYTES = 1_000_000
+
 _CLOCKS = [
     f"{second // 3600:02d}:{second // 60 % 60:02d}:{second % 60:02d}"
     for second in range(0, 86_400, EPOCH_S)

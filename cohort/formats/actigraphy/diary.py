@@ -13,8 +13,8 @@ from cohort.formats.actigraphy.dates import settle_dates
 from cohort.formats.tables import Table, TableSettings, read_table
 from cohort.formats.values import DateOrder, date_readings, is_missing, parse_clock_s, parse_flag
 
-_BED = ("bed_time", "bedtime", "in_bed", "lights_off", "lights_out")
-_WAKE = ("wake_time", "waketime", "out_of_bed", "rise_time", "get_up_time", "lights_on")
+_BED = ("bed_time", "bedtime", "in_bed")
+_WAKE = ("wake_time", "waketime", "out_of_bed", "rise_time", "get_up_time")
 # With no date or day, such columns are a questionnaire's usual times.
 DIARY_KEYS = (("date", "day"), _BED, _WAKE)
 REST_KEYS = (("rest_start",), ("rest_end",))

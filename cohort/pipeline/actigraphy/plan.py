@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from cohort.derive.scorers import MANUAL
@@ -13,7 +13,7 @@ from cohort.formats.actigraphy.diary import read_entries
 from cohort.formats.actigraphy.overlap import read_overlaps
 from cohort.formats.tables import TableSettings
 from cohort.pipeline.actigraphy.subject import SubjectFiles, SubjectTask
-from cohort.pipeline.discover import NightFiles, file_stem
+from cohort.pipeline.discover import Layout, NightFiles, file_stem
 from cohort.pipeline.discover.ledger import is_our_scorer, readable
 from cohort.pipeline.settings import Settings
 from cohort.pipeline.stamps import code_stamp, content_stamp, stamp
@@ -41,13 +41,12 @@ def subject_tasks(
 
 
 def gather_subjects(
-    files: Mapping[Path, Kind],
-    nights: Sequence[NightFiles],
-    profile: Profile,
-    tables: TableSettings,
+    layout: Layout, nights: Sequence[NightFiles], covariates: Sequence[Path], tables: TableSettings
 ) -> tuple[list[SubjectFiles], list[Finding]]:
     """Recordings are left unread. Diaries and the like are small, and may serve many subjects."""
-    gatherer = _Gatherer(files, nights, profile, tables)
+    given = {path.resolve() for path in covariates}
+    files = {path: kind for path, kind in layout.actigraphy.items() if path.resolve() not in given}
+    gatherer = _Gatherer(files, nights, layout.profile, tables)
     for path in sorted(files, key=lambda path: (files[path] != "epochs", path)):
         gatherer.add(path, files[path])
     if strays := sorted(gatherer.strays):

@@ -1,6 +1,7 @@
 """The cohort step: from the subjects' checkpoints to the tables, and to columns of `dataset`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
@@ -14,6 +15,7 @@ from cohort.derive.actigraphy_agreement import (
 from cohort.findings import Finding, listing
 from cohort.formats.actigraphy.actigram import DAY_S
 from cohort.kernels.eeg import EPOCH_S
+from cohort.pipeline.actigraphy.running import Subjects
 from cohort.pipeline.actigraphy.subject import STEP, about
 from cohort.pipeline.plan import Plan
 from cohort.pipeline.results import Night
@@ -27,12 +29,23 @@ _SUBJECTS_PER_BATCH = 32
 _CLOCK_TOLERANCE_S = 90
 
 
+@dataclass(frozen=True)
+class Joined:
+    """What the other tables take from actigraphy."""
+
+    # `night_id`, and the summaries of its subject.
+    by_night: pl.DataFrame
+    # `person`, `actigraphy` and `actigraphy_passed`.
+    by_person: pl.DataFrame
+    findings: list[Finding]
+
+
 def publish_actigraphy(
-    plan: Plan, checkpoints: Mapping[str, Checkpoint], nights: Sequence[Night], writer: TableWriter
-) -> tuple[pl.DataFrame, list[Finding]]:
-    """Write the tables. Returns the summaries of each night's subject, by `night_id`."""
-    done = [checkpoints[subject_id] for subject_id in sorted(checkpoints)]
-    findings = [
+    plan: Plan, outcomes: Subjects, nights: Sequence[Night], writer: TableWriter
+) -> Joined:
+    done = [outcomes.checkpoints[subject_id] for subject_id in sorted(outcomes.checkpoints)]
+    findings = [outcomes.failures[subject_id] for subject_id in sorted(outcomes.failures)]
+    findings += [
         about(each.facts["subject_id"], finding) for each in done for finding in each.findings
     ]
     for first in range(0, len(done), _SUBJECTS_PER_BATCH):
@@ -49,7 +62,11 @@ def publish_actigraphy(
         (schema.ACTIGRAPHY_RELIABILITY, scorer_reliability(rests)),
     ):
         writer.append(table, frame)
-    return _by_night(plan, subjects, findings), findings
+    persons = pl.Series(
+        [plan.profile.id_key(each) for each in subjects["subject_id"]], dtype=pl.String
+    )
+    by_person = subjects.select("actigraphy_passed").with_columns(person=persons, actigraphy=True)
+    return Joined(_by_night(plan, subjects, findings), by_person, findings)
 
 
 def _gather(checkpoints: Sequence[Checkpoint], table: Table) -> pl.DataFrame:
