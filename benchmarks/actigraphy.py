@@ -90,13 +90,14 @@ def _value(text: str) -> float:
 
 
 def print_nights(path: Path, scratch: Path) -> None:
-    marked = table(task_for(path, scratch, onset_immobile_min=10, offset_immobile_min=10), "nights")
+    own = {"onset_immobile_min": 10, "offset_immobile_min": 10}
+    marked = table(task_for(path, scratch, **own), "nights")
     if marked.is_empty():
         return
     for name, theirs in printed_statistics(path).items():
         ours = marked[name].to_list()
         print(f"  {name}: ours {np.round(ours, 2).tolist()}\n    printed {theirs}")
-    found = table(task_for(path, scratch, use_marked_rest=False), "nights")
+    found = table(task_for(path, scratch, use_marked_rest=False, **own), "nights")
     both = marked.join(found, on="day", suffix="_found")
     print(f"  {found.height} main sleeps found, for {marked.height} marked. Found less marked:")
     for edge in ("start", "end"):

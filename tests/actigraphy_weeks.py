@@ -8,6 +8,12 @@ awake at first and 20 min from 03:30. Friday's and Saturday's last from 00:00 to
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
+from cohort.pipeline.actigraphy.subject import STEP, run_subject
+from cohort.pipeline.plan import make_plan
+from cohort.pipeline.settings import load_settings
+from cohort.store.checkpoints import open_checkpoint
+from cohort.store.output import Output
+
 BERLIN = ZoneInfo("Europe/Berlin")
 WINTER, SPRING, AUTUMN = datetime(2024, 1, 8), datetime(2024, 3, 25), datetime(2024, 10, 21)
 
@@ -45,6 +51,14 @@ def write_week(path, monday=WINTER, *, days=7, columns=("interval",), offsets=Fa
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text("\n".join(lines) + "\n")
     return path
+
+
+def score_alone(source, out, settings=None):
+    """The tables of a folder's one subject and its findings' codes, without the cohort steps."""
+    (task,) = make_plan(source, Output(out), load_settings(None, settings or {}), ()).subjects
+    assert run_subject(task) is None
+    step = open_checkpoint(task.checkpoint_path).read_step(STEP)
+    return step.tables, {finding.code for finding in step.findings}
 
 
 def write_diary(path, monday=WINTER, *, days=7, late_min=0):

@@ -78,7 +78,8 @@ def _draw_rests(random: Generator, first_weekday: int) -> list[Rest]:
         late_h = 0.6 * ((first_weekday + day + 1) % 7 >= 5)
         bed_h = usual_bed_h + late_h + random.uniform(-0.7, 0.7)
         rise_h = bed_h + usual_length_h + late_h + random.uniform(-0.7, 0.7)
-        rests.append(Rest(*(noon + round(hours * EPOCHS_PER_HOUR) for hours in (bed_h, rise_h))))
+        start, end = (noon + round(hours * EPOCHS_PER_HOUR) for hours in (bed_h, rise_h))
+        rests.append(Rest(start, end))
     return rests
 
 

@@ -103,7 +103,7 @@ def _clock_shifts_s(times: RowTimes, epoch_s: int, zone: ZoneInfo | None, table:
 def _shifts_in_zone_s(times: RowTimes, excess_s: Integers, zone: ZoneInfo) -> Integers:
     shifts_s = np.zeros_like(excess_s)
     went_back = False
-    for row in np.flatnonzero(excess_s):
+    for row in np.flatnonzero(excess_s).tolist():
         before = _written(times, row).replace(tzinfo=zone, fold=int(went_back))
         went_back = went_back or bool(excess_s[row] < 0)
         after = _written(times, row + 1).replace(tzinfo=zone, fold=int(went_back))

@@ -6,7 +6,7 @@ import pytest
 import cohort
 from cohort.derive.actigraphy_summaries import grade
 from cohort.simulate import simulate
-from tests.actigraphy_weeks import write_diary, write_week
+from tests.actigraphy_weeks import score_alone, write_diary, write_week
 from tests.running import cli, run, snapshot, write_night
 
 # 01:00 on the first night.
@@ -26,27 +26,27 @@ def out(tmp_path):
 def test_missing_time_is_never_sleep_and_much_of_it_voids_the_night(source, out):
     little, much = range(ASLEEP, ASLEEP + 20), range(ASLEEP + 2880, ASLEEP + 3000)
     write_week(source / "s.csv", days=2, blank={*little, *much})
-    ran = run(source, out)
+    ran, codes = score_alone(source, out)
     # Four epochs on each side of a gap cannot be scored either.
     rows = ran["actigraphy_nights"].select("mainsleep", "waso", "missing_min", "valid").rows()
     assert rows == [(434, 22, 14, True), (384, 22, 64, False)]
     subject = ran["actigraphy_subjects"].row(0, named=True)
     assert (subject["avgmainsleep"], subject["actigraphy_passed"]) == (434, False)
     assert subject["avgmainsleepwe"] is subject["avgefficiencywo"] is subject["sdmainsleep"] is None
-    assert "actigraphy_nights_invalid" in ran.codes()
+    assert "actigraphy_nights_invalid" in codes
 
 
 def test_a_night_that_the_recording_cuts_off_enters_no_average(source, out):
     write_week(source / "s.csv", days=1.7)
-    assert run(source, out)["actigraphy_nights"]["valid"].to_list() == [True, False]
+    assert score_alone(source, out)[0]["actigraphy_nights"]["valid"].to_list() == [True, False]
 
 
 def test_a_watch_that_lies_still_all_day_is_not_asleep(source, out):
     path = write_week(source / "s.csv", days=1, columns=())
     path.write_text(path.read_text().replace(",100", ",0"))
-    ran = run(source, out)
+    ran, codes = score_alone(source, out)
     assert ran["actigraphy_epochs"]["wake"].count() == ran["actigraphy_nights"].height == 0
-    assert "off_wrist_assumed" in ran.codes()
+    assert "off_wrist_assumed" in codes
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_a_watch_that_lies_still_all_day_is_not_asleep(source, out):
 def test_a_diary_decides_only_near_the_drop_in_activity(source, out, late_min, decided_by, start_s):
     write_week(source / "s.csv", days=1, columns=())
     write_diary(source / "s.diary.csv", days=1, late_min=late_min)
-    night = run(source, out)["actigraphy_nights"].row(0, named=True)
+    night = score_alone(source, out)[0]["actigraphy_nights"].row(0, named=True)
     assert (night["start_source"], night["inbed_clock_s"]) == (decided_by, start_s)
     assert (night["reliable"], night["marker_agrees"]) == (False, None)
 
@@ -140,7 +140,8 @@ def test_one_file_can_be_the_source_and_is_checked(source, out):
     write_diary(source / "s.diary.csv", days=1)
     checked = cli("check", source)
     assert checked.status == 0 and "Actigraphy  2 subject(s)" in checked.stdout
-    assert run(path, out)["actigraphy_nights"].select("subject_id", "workday").rows() == [("s", 1)]
+    nights = score_alone(path, out)[0]["actigraphy_nights"]
+    assert nights.select("subject_id", "workday").rows() == [("s", True)]
 
 
 def test_a_simulated_week_joins_its_night_and_can_stand_alone(source, out, tmp_path):

@@ -9,8 +9,7 @@ from statistics import mean, pvariance, stdev
 
 import pytest
 
-from tests.actigraphy_weeks import AUTUMN, SPRING, WINTER, write_diary, write_week
-from tests.running import run
+from tests.actigraphy_weeks import AUTUMN, SPRING, WINTER, score_alone, write_diary, write_week
 
 # In bed, sleep, latency, WASO, sleep period; onset and midpoint in minutes after midnight.
 WEEKDAY = (480, 448, 9.5, 22, 470, -50.5, 184.5)
@@ -39,7 +38,8 @@ def worked(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("week")
     write_week(folder / "in" / "s.csv", monday, **options)
     write_diary(folder / "in" / "s.diary.csv", monday)
-    ran = run(folder / "in", folder / "out", settings)
+    # At the weekend, activity drops 20.5 min after the marker.
+    ran, _ = score_alone(folder / "in", folder / "out", settings | {"actigraphy.agreement_min": 25})
     nights = [*[WEEKDAY] * 4, WEEKEND, SATURDAY[monday], WEEKDAY]
     return monday, nights, ran["actigraphy_nights"], ran["actigraphy_subjects"].row(0, named=True)
 
