@@ -1,6 +1,6 @@
 """Actigraphy: its cost for a week, and its agreement with Actiware on real exports.
 
-python benchmarks/actigraphy.py [FOLDER OF ACTIWARE EXPORTS]
+python -m benchmarks.actigraphy [FOLDER OF ACTIWARE EXPORTS]
 """
 
 import csv
@@ -15,8 +15,8 @@ os.environ["POLARS_MAX_THREADS"] = "1"
 
 import numpy as np
 import polars as pl
-from measuring import machine
 
+from benchmarks.measuring import machine
 from cohort.formats.tables import TableSettings
 from cohort.kernels.actigraphy.settings import ActigraphySettings
 from cohort.pipeline.actigraphy.subject import STEP, SubjectFiles, SubjectTask, run_subject

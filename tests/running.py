@@ -14,6 +14,7 @@ from polars.testing import assert_frame_equal
 import cohort
 from cohort.cli import main
 from cohort.pipeline import cluster
+from cohort.pipeline.actigraphy.subject import run_subject
 from cohort.pipeline.night import run_night
 from cohort.schema import TABLES
 from tests.edf_bytes import Channel, write_edf
@@ -32,7 +33,14 @@ def in_process():
             sent.append(task.files.night_id)
             yield task, run_night(task)
 
-    with mock.patch.multiple(cluster, local_client=nullcontext, map_nights=map_nights):
+    def map_subjects(client, tasks):
+        for task in tasks:
+            sent.append(task.files.subject_id)
+            yield task, run_subject(task)
+
+    with mock.patch.multiple(
+        cluster, local_client=nullcontext, map_nights=map_nights, map_subjects=map_subjects
+    ):
         yield sent
 
 

@@ -56,6 +56,8 @@ def _lines(report: Report) -> Iterator[str]:
         f"Nights      {report.n_nights}, from {report.n_subjects} subject(s); "
         f"{report.n_recordings} with a recording, {report.recorded_hours:.1f} h in all"
     )
+    if report.n_actigraphy_subjects:
+        yield f"Actigraphy  {report.n_actigraphy_subjects} subject(s)"
     yield f"Scorers     {listing(scorers) or 'none'}"
     yield f"Covariates  {listing(report.covariate_files) or 'none'}"
     expected = report.expected

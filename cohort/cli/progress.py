@@ -66,6 +66,8 @@ class _Log:
 
 def _failure_line(progress: Progress) -> str:
     failure = progress.failure
+    if failure and failure.night_id is None:
+        return f"Failed: {failure.message}"
     return f"{failure.night_id} failed: {failure.message}" if failure else ""
 
 

@@ -50,12 +50,14 @@ def run(
             on_progress=on_progress,
         )
     _print_summary(summary, out)
-    raise typer.Exit(1 if summary.failures else 0)
+    raise typer.Exit(1 if summary.failures or summary.actigraphy_failures else 0)
 
 
 def _print_summary(summary: "Summary", out: Path) -> None:
     results, n_failed = Results(out), len(summary.failures)
     n_included = results.table("dataset").select("included").sum().collect().item()
+    if summary.n_subjects_with_actigraphy:
+        _print_actigraphy(summary)
     print(
         f"{summary.n_nights} {'synthetic ' if summary.synthetic else ''}nights: "
         f"{summary.n_nights - n_failed} ok, {n_failed} failed, {n_included} included. "
@@ -67,7 +69,19 @@ def _print_summary(summary: "Summary", out: Path) -> None:
     if warnings := Counter(codes).most_common():
         print(f"Warnings: {', '.join(f'{code} ({count})' for code, count in warnings)}")
     command = f"cohort sql {shlex.quote(str(out))}"
-    if warnings or summary.failures:
+    if warnings or summary.failures or summary.actigraphy_failures:
         print(f"To read them: {command} \"FROM findings WHERE severity <> 'info'\"")
     print(f"Tables: {out / 'tables'}")
-    print(f'Try: {command} "SELECT night_id, slptime, orp_nrem FROM dataset"')
+    query = "night_id, slptime, orp_nrem FROM dataset"
+    if not summary.n_nights:
+        query = "subject_id, avgmainsleep, avgefficiency FROM actigraphy_subjects"
+    print(f'Try: {command} "SELECT {query}"')
+
+
+def _print_actigraphy(summary: "Summary") -> None:
+    n_subjects, failures = summary.n_subjects_with_actigraphy, summary.actigraphy_failures
+    failed = listing([f"{subject_id} ({each.code})" for subject_id, each in failures.items()])
+    print(
+        f"Actigraphy of {n_subjects} subjects: {n_subjects - len(failures)} ok, "
+        f"{len(failures)} failed{': ' if failures else ''}{failed}."
+    )

@@ -9,6 +9,8 @@ from cohort.errors import CohortError, InputError
 from cohort.findings import Finding
 from cohort.formats.edf import read_recording
 from cohort.formats.recording import Recording
+from cohort.pipeline.actigraphy.plan import gather_subjects
+from cohort.pipeline.actigraphy.subject import about
 from cohort.pipeline.covariates import join_covariates
 from cohort.pipeline.discover import NightFiles, discover
 from cohort.pipeline.eeg_leads import find_eeg_leads
@@ -25,6 +27,7 @@ _SMALLEST_SHARE = 0.5
 # A checkpoint and the tables' rows, for each hour of one EEG channel, and for each scorer.
 _RESULT_BYTES_PER_EEG_HOUR = 60_000
 _RESULT_BYTES_PER_SCORER = 20_000
+_ACTIGRAPHY_WEEK_BYTES = (200_000, 600_000)
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,7 @@ class Report:
     n_nights: int
     n_subjects: int
     n_recordings: int
+    n_actigraphy_subjects: int
     nights_by_scorer: dict[str, int]
     covariate_files: list[str]
     findings: list[Finding]
@@ -74,7 +78,7 @@ class Report:
 
 def check_source(source: Path, settings: Settings, covariate_paths: Sequence[Path]) -> Report:
     layout = discover(source, settings.profile, settings.tables)
-    if not layout.nights:
+    if not layout.nights and "epochs" not in layout.actigraphy.values():
         skipped = "".join(f"\n  {finding.message}" for finding in layout.findings)
         raise CohortError(
             f"{source} holds no recording and no scoring. Name a folder with NAME.edf files, an "
@@ -85,6 +89,7 @@ def check_source(source: Path, settings: Settings, covariate_paths: Sequence[Pat
     codes, people = sort_covariates(covariates, layout.profile, settings)
     nights = covariates.nights
     check_settings(settings, nights, codes, all_stagers(job_stager(settings.staging), nights))
+    subjects, unjoined = gather_subjects(layout, nights, covariate_paths, settings.tables)
     report = Report(
         layout=layout.profile.name,
         root=str(layout.root),
@@ -92,6 +97,7 @@ def check_source(source: Path, settings: Settings, covariate_paths: Sequence[Pat
         n_nights=len(nights),
         n_subjects=len({night.subject_id for night in nights}),
         n_recordings=sum(night.recording is not None for night in nights),
+        n_actigraphy_subjects=len(subjects),
         nights_by_scorer=dict(
             Counter(
                 scorer for night in nights for scorer in (*night.scorings, *night.hypnodensities)
@@ -104,8 +110,14 @@ def check_source(source: Path, settings: Settings, covariate_paths: Sequence[Pat
             *covariates.findings,
             *codes.findings,
             *people.findings,
+            *unjoined,
+            *(about(each.subject_id, each.problem) for each in subjects if each.problem),
         ],
     )
+    report.expected.files += len(subjects)
+    report.expected.folders += bool(subjects)
+    report.expected.least_bytes += len(subjects) * _ACTIGRAPHY_WEEK_BYTES[0]
+    report.expected.most_bytes += len(subjects) * _ACTIGRAPHY_WEEK_BYTES[1]
     groups: dict[tuple[object, ...], MontageGroup] = {}
     for night in nights:
         findings = _check_night(night, layout.profile, settings, groups, report)

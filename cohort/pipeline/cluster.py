@@ -4,10 +4,11 @@ import logging
 import os
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from types import ModuleType
+from typing import TypeVar
 
 import dask
 from dask.system import CPU_COUNT
@@ -15,7 +16,10 @@ from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
 
 from cohort.errors import CohortError
 from cohort.findings import Finding
+from cohort.pipeline.actigraphy.subject import SubjectTask, run_subject
 from cohort.pipeline.night import NightTask, run_night
+
+_Task = TypeVar("_Task")
 
 _CONNECT_TIMEOUT_S = 15
 _FIRST_WORKER_TIMEOUT_S = 600
@@ -88,19 +92,31 @@ def remote_client(address: str) -> Iterator[Client]:
 def map_nights(
     client: Client, tasks: Sequence[NightTask]
 ) -> Iterator[tuple[NightTask, Finding | None]]:
+    return _map(client, run_night, tasks)
+
+
+def map_subjects(
+    client: Client, tasks: Sequence[SubjectTask]
+) -> Iterator[tuple[SubjectTask, Finding | None]]:
+    return _map(client, run_subject, tasks)
+
+
+def _map(
+    client: Client, run: Callable[[_Task], Finding | None], tasks: Sequence[_Task]
+) -> Iterator[tuple[_Task, Finding | None]]:
     """Each task with its outcome, as they finish.
 
     Only one night a thread is handed out. Dask blames a worker's death on all the tasks that it
     holds, so a night queued behind one that crashes would fail with it.
     """
     waiting = iter(tasks)
-    running: dict[Future, NightTask] = {}
+    running: dict[Future, _Task] = {}
     finished = as_completed(loop=client.loop)
 
     def hand_out() -> None:
         n_threads = max(1, sum(client.nthreads().values()))
         for task in islice(waiting, max(0, n_threads - len(running))):
-            future = client.submit(run_night, task, pure=False)
+            future = client.submit(run, task, pure=False)
             running[future] = task
             finished.add(future)
 

@@ -6,7 +6,7 @@ from cohort.derive.covariate_kinds import Kind, covariate_kind
 from cohort.derive.crosscheck import Pair, crosscheck
 from cohort.derive.distributions import KEY_VARIABLES, distributions, quality_by_site
 from cohort.derive.group_comparisons import Columns, Group, compare_groups, first_values
-from cohort.derive.participation import participation
+from cohort.derive.participation import participation, with_actigraphy
 from cohort.findings import Finding, listing
 from cohort.pipeline.answers import total_names
 from cohort.pipeline.night_codes import coalesced, stored_names
@@ -32,7 +32,7 @@ _COMPARED_SCORES = [
 
 
 def cohort_tables(
-    plan: Plan, dataset: pl.DataFrame
+    plan: Plan, dataset: pl.DataFrame, actigraphy: pl.DataFrame
 ) -> tuple[list[tuple[Table, pl.DataFrame]], list[Finding]]:
     settings = plan.settings.summaries
     variables = list(dict.fromkeys((*KEY_VARIABLES, *settings.variables)))
@@ -46,7 +46,7 @@ def cohort_tables(
     frames = {
         QUESTIONNAIRES: scores,
         DISTRIBUTIONS: distributions(dataset, variables),
-        PARTICIPATION: participation(holdings),
+        PARTICIPATION: participation(with_actigraphy(holdings, actigraphy)),
         QUALITY_BY_SITE: quality_by_site(dataset),
         GROUP_COMPARISONS: _group_comparisons(plan, dataset, holdings, variables, findings),
         CROSSCHECK: checked,

@@ -10,6 +10,7 @@ from typing import Any
 from cohort.derive.scorers import YASA
 from cohort.errors import CohortError
 from cohort.findings import Finding
+from cohort.pipeline.actigraphy.running import Subjects
 from cohort.pipeline.night import NightTask, finished_checkpoint
 from cohort.pipeline.plan import Plan, make_plan
 from cohort.pipeline.progress import Counter, OnProgress
@@ -32,6 +33,8 @@ class Summary:
     n_unchanged: int
     failures: list[Finding]
     synthetic: bool
+    n_subjects_with_actigraphy: int
+    actigraphy_failures: dict[str, Finding]
 
 
 def run_job(
@@ -56,19 +59,27 @@ def run_job(
 
     checkpoints, pending, failures = _sort_tasks(plan.tasks)
     n_unchanged = len(checkpoints)
-    if pending:
-        failures += _run_nights(pending, checkpoints, workers, scheduler, on_progress)
+    subjects = Subjects(plan.subjects)
+    if pending or subjects.pending:
+        failures += _run_nights(pending, checkpoints, subjects, workers, scheduler, on_progress)
     failures.sort(key=lambda failure: failure.night_id or "")
     facts = (checkpoint.facts for checkpoint in checkpoints.values())
     stagers = all_stagers(plan.stager, (task.files for task in plan.tasks), facts)
     plan = replace(plan, stagers=stagers)
     record = _record(plan, source, covariates)
-    tables_stamp = _tables_stamp(plan, checkpoints, failures)
+    tables_stamp = stamp(_tables_stamp(plan, checkpoints, failures), subjects.stamp)
     if previous.get("tables") != _tables_record(output, tables_stamp):
         output.write_record(record | {"finished": False})
-        publish(plan, finished_nights(plan, checkpoints), failures, on_progress)
+        publish(plan, finished_nights(plan, checkpoints), failures, subjects, on_progress)
     output.write_record(record | {"finished": True, "tables": _tables_record(output, tables_stamp)})
-    return Summary(len(plan.tasks), n_unchanged, failures, plan.synthetic)
+    return Summary(
+        len(plan.tasks),
+        n_unchanged,
+        failures,
+        plan.synthetic,
+        len(plan.subjects),
+        subjects.failures,
+    )
 
 
 def _sort_tasks(
@@ -90,6 +101,7 @@ def _sort_tasks(
 def _run_nights(
     tasks: Sequence[NightTask],
     checkpoints: dict[str, Checkpoint],
+    subjects: Subjects,
     workers: int | None,
     scheduler: str | None,
     on_progress: OnProgress,
@@ -97,7 +109,7 @@ def _run_nights(
     """Add each finished night to `checkpoints`, and return the failures."""
     from cohort.pipeline import cluster  # Dask takes a second to import; a finished job needs none.
 
-    n_workers = min(workers or cluster.allowed_cpus(), len(tasks))
+    n_workers = min(workers or cluster.allowed_cpus(), max(len(tasks), len(subjects.pending)))
     failures = []
     with (
         cluster.remote_client(scheduler) if scheduler else cluster.local_client(n_workers) as client
@@ -113,6 +125,8 @@ def _run_nights(
             failure = failure or Finding("error", "cluster_error", message)
             failures.append(replace(failure, night_id=task.files.night_id))
             counter.advance(failure=failures[-1])
+        if subjects.pending:
+            subjects.collect(cluster.map_subjects(client, subjects.pending), on_progress)
     return failures
 
 

@@ -1,18 +1,18 @@
 """The task that a worker runs for one night: convert it, measure it, write its checkpoint."""
 
-import traceback
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from cohort.derive.scorers import panel
-from cohort.errors import CohortError, InputError
+from cohort.errors import InputError
 from cohort.findings import Finding
 from cohort.pipeline.breathing_step import BREATHING, breathing_step
 from cohort.pipeline.channel_step import channel_rows, primary_leads, usable_leads
 from cohort.pipeline.discover import NightFiles, file_stem
 from cohort.pipeline.eeg_leads import find_eeg_leads, whole_epochs
 from cohort.pipeline.eeg_steps import SavedSteps, eeg_steps
+from cohort.pipeline.failures import failure_of
 from cohort.pipeline.leg_step import LEGS, leg_step
 from cohort.pipeline.measures import ARTIFACTS
 from cohort.pipeline.neural_stager import StagerInfo
@@ -64,26 +64,16 @@ class NightTask:
 
 def run_night(task: NightTask) -> Finding | None:
     """None once the checkpoint is written, or else why the night failed."""
+    return failure_of(lambda: _convert_and_process(task))
+
+
+def _convert_and_process(task: NightTask) -> None:
     try:
-        try:
-            _process(task, _open_store(task, convert=False))
-        except InputError as error:
-            if error.code != "corrupt_store" or task.files.recording is None:
-                raise
-            _process(task, _open_store(task, convert=True))
-    except CohortError as error:
-        return Finding("error", getattr(error, "code", "unreadable_file"), str(error))
-    except OSError as error:
-        message = f"{error}. Check the disk's space, quota and permissions, and run again."
-        return Finding("error", "disk_error", message)
-    except Exception as error:  # A fault of ours in one night must not end a batch of thousands.
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        message = (
-            f"{type(error).__name__}: {error} (in {Path(place.filename).name}, line "
-            f"{place.lineno}). This is a fault in cohort: please report it."
-        )
-        return Finding("error", "internal_error", message)
-    return None
+        _process(task, _open_store(task, convert=False))
+    except InputError as error:
+        if error.code != "corrupt_store" or task.files.recording is None:
+            raise
+        _process(task, _open_store(task, convert=True))
 
 
 def _open_store(task: NightTask, *, convert: bool) -> SignalStore | None:

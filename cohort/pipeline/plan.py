@@ -12,6 +12,8 @@ from cohort.derive.summaries import check_names
 from cohort.errors import CohortError, did_you_mean
 from cohort.findings import Finding
 from cohort.kernels.consensus import FEWEST_PEOPLE
+from cohort.pipeline.actigraphy.plan import gather_subjects, subject_tasks
+from cohort.pipeline.actigraphy.subject import SubjectTask
 from cohort.pipeline.covariates import Covariates, join_covariates
 from cohort.pipeline.discover import CovariateFile, Layout, NightFiles, discover, file_stem
 from cohort.pipeline.narcolepsy_step import Narcolepsy, check_narcolepsy
@@ -36,6 +38,7 @@ _COHORT_SETTINGS: dict[str, Any] = {
     "sleep": True,
     "filters": True,
     "events": True,
+    "actigraphy": True,
     "questionnaires": True,
     "summaries": True,
     "modification": True,
@@ -56,6 +59,7 @@ class Plan:
     settings: Settings
     profile: Profile
     tasks: list[NightTask]
+    subjects: list[SubjectTask]
     codes: NightCodes
     people: People
     saved_orp: OrpModel | None
@@ -86,13 +90,16 @@ def make_plan(
     )
     retained = _retained_nights(layout, stored, output, previous)
     nights = sorted([*layout.nights, *retained], key=lambda night: night.night_id)
-    if not nights:
+    if not nights and "epochs" not in layout.actigraphy.values():
         raise CohortError(
             f"{source} holds no recording and no scoring. Name a folder with NAME.edf files, an "
             "NSRR download or a manifest; `cohort check` says what was skipped."
         )
     files = covariate_files(layout, covariate_paths)
     covariates = join_covariates(nights, files, layout.profile, settings.tables)
+    subjects, unjoined = gather_subjects(
+        layout, covariates.nights, covariate_paths, settings.tables
+    )
     codes, people = sort_covariates(covariates, layout.profile, settings)
     kept = (read_facts(output.checkpoint(file_stem(night.night_id))) for night in retained)
     stagers = all_stagers(stager, nights, kept)
@@ -104,6 +111,7 @@ def make_plan(
         settings=settings,
         profile=layout.profile,
         tasks=_tasks(covariates.nights, retained_ids, output, layout.profile, settings, stager),
+        subjects=subject_tasks(subjects, output, settings),
         codes=codes,
         people=people,
         saved_orp=load_model(orp_path) if orp_path else None,
@@ -114,6 +122,7 @@ def make_plan(
             *covariates.findings,
             *codes.findings,
             *people.findings,
+            *unjoined,
         ],
         inputs_stamp=stamp(
             [(file, content_stamp(file.path)) for file in files],

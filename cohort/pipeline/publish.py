@@ -12,6 +12,8 @@ from cohort.derive.dataset import assemble_dataset, dataset_variables
 from cohort.derive.filters import blank_sleep_wake_only
 from cohort.derive.keys import HYPNOGRAM
 from cohort.findings import Finding
+from cohort.pipeline.actigraphy.running import Subjects
+from cohort.pipeline.actigraphy.tables import Joined, publish_actigraphy
 from cohort.pipeline.agreement_step import Agreement
 from cohort.pipeline.batch import Batch
 from cohort.pipeline.cohort_tables import cohort_tables
@@ -33,7 +35,11 @@ _NIGHTS_PER_BATCH = 32
 
 
 def publish(
-    plan: Plan, nights: Sequence[Night], failures: Sequence[Finding], on_progress: OnProgress
+    plan: Plan,
+    nights: Sequence[Night],
+    failures: Sequence[Finding],
+    subjects: Subjects,
+    on_progress: OnProgress,
 ) -> None:
     orp = orp_model(plan, nights, on_progress)
     counter = Counter("Tables", len(nights), on_progress)
@@ -44,7 +50,7 @@ def publish(
             batch = Batch(nights[first : first + _NIGHTS_PER_BATCH], plan.settings, orp)
             publisher.add(batch)
             counter.advance(len(batch.nights))
-        publisher.finish(failures)
+        publisher.finish(failures, publish_actigraphy(plan, subjects, nights, writer))
 
 
 class _Publisher:
@@ -102,7 +108,7 @@ class _Publisher:
         self._writer.append(HYPNODENSITY_FEATURES, features)
         self._findings += findings
 
-    def finish(self, failures: Sequence[Finding]) -> None:
+    def finish(self, failures: Sequence[Finding], actigraphy: Joined) -> None:
         plan = self._plan
         nights = pl.DataFrame(night_rows(plan, self._nights), schema.NIGHTS.schema)
         variables = blank_sleep_wake_only(pl.concat(self._variables), plan.codes.form)
@@ -111,7 +117,7 @@ class _Publisher:
             dataset_variables(
                 variables, nights, plan.settings.events, plan.settings.scoring.primary
             ),
-            plan.codes.form,
+            plan.codes.form.join(actigraphy.by_night, on="night_id", maintain_order="left"),
             plan.codes.others,
             self._orp.good if self._orp else None,
             plan.settings.filters,
@@ -119,7 +125,7 @@ class _Publisher:
             plan.codes.refused,
         )
         variables = variables.drop_nulls("scorer")
-        summaries, about_summaries = cohort_tables(plan, dataset)
+        summaries, about_summaries = cohort_tables(plan, dataset, actigraphy.by_person)
         evaluated, about_models = self._evaluation.tables(dataset)
         scores, about_scores = self._narcolepsy.tables(dataset)
         findings = [
@@ -129,6 +135,7 @@ class _Publisher:
             *self._findings,
             *polarity_findings(pl.concat(self._polarity)),
             *about_summaries,
+            *actigraphy.findings,
             *about_models,
             *about_scores,
         ]

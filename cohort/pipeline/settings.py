@@ -21,6 +21,7 @@ from cohort.formats.scoring.settings import ScoringSettings
 from cohort.formats.tables import TableSettings
 from cohort.formats.toml import read_toml
 from cohort.formats.values import parse_flag
+from cohort.kernels.actigraphy.settings import ActigraphySettings
 from cohort.kernels.artifacts import ArtifactSettings
 from cohort.kernels.band_power import BandPowerSettings
 from cohort.kernels.breathing.settings import BreathingSettings
@@ -85,6 +86,7 @@ class Settings(Section):
     breathing: BreathingSettings = BreathingSettings()
     legs: LegSettings = LegSettings()
     oximetry: OximetrySettings = OximetrySettings()
+    actigraphy: ActigraphySettings = ActigraphySettings()
     questionnaires: QuestionnaireSettings = QuestionnaireSettings()
     summaries: SummarySettings = SummarySettings()
     quality: QualitySettings = QualitySettings()

@@ -1,5 +1,6 @@
 """Every table and column, declared once. `schemas/` and the data dictionary come from here."""
 
+from cohort.schema.actigraphy import ACTIGRAPHY_TABLES
 from cohort.schema.agreement import AGREEMENT_TABLES
 from cohort.schema.cohort_tables import COHORT_TABLES
 from cohort.schema.evaluation import EVALUATION_TABLES
@@ -28,6 +29,7 @@ TABLES = {
         SIGNAL_FAULTS,
         ATTRITION,
         QUESTIONNAIRES,
+        *ACTIGRAPHY_TABLES,
         *COHORT_TABLES,
         *AGREEMENT_TABLES,
         *RELIABILITY_TABLES,

@@ -1,5 +1,6 @@
 """Tables with a row or a few for each night."""
 
+from cohort.schema.actigraphy import ACTIGRAPHY_SUMMARIES
 from cohort.schema.columns import (
     NIGHT_ID,
     SCORER,
@@ -87,6 +88,7 @@ DATASET = Table(
         *AUTOMATIC,
         *FILTER_FLAGS,
         *SCORES,
+        *ACTIGRAPHY_SUMMARIES,
     ),
     takes_covariates=True,
 )

@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from pathlib import Path
 
 from cohort.errors import CohortError
+from cohort.simulate.actigraphy_files import WEEK_BYTES
 from cohort.simulate.chance import Streams
 from cohort.simulate.dataset import Row, night_row, person_row, write_dataset
 from cohort.simulate.folder import replacing_simulation
@@ -52,6 +53,7 @@ def simulate(
     request = _Request(nights, hours, scorers, seed, fot, narcolepsy)
     _check(request)
     needed_bytes = round(1.01 * nights * hours * 3600 * bytes_per_second(fot=fot))
+    needed_bytes += nights * WEEK_BYTES
     try:
         with replacing_simulation(Path(folder), needed_bytes) as root:
             _write_cohort(root, request, on_night)
@@ -108,6 +110,7 @@ def _write_night(root: Path, request: _Request, streams: Streams, truth: Truth) 
     for scorer in SCORERS[1 : request.scorers]:
         path = _place(root, f"scorings/{name}.{scorer.name}.xml")
         write_xml(path, night, score(night, scorer, streams))
+    write_actigraphy(root, night, streams, [each.name for each in SCORERS[1 : request.scorers]])
     labels = {name: int(value) for name, value in asdict(diagnosis).items()}
     return {**night_row(night, manual, streams), **(labels if request.narcolepsy else {})}
 

@@ -27,6 +27,10 @@ class Output:
         return self.root / "checkpoints"
 
     @property
+    def actigraphy_checkpoints(self) -> Path:
+        return self.checkpoints / "actigraphy"
+
+    @property
     def orp_table(self) -> Path:
         return self.root / "models" / "orp_table.json"
 
@@ -82,7 +86,7 @@ class Output:
             ) from None
 
     def clear_leftovers(self) -> None:
-        for folder in (self.root, *self._folders):
+        for folder in (self.root, *self._folders, self.actigraphy_checkpoints):
             clear_leftovers(folder)
 
     @property

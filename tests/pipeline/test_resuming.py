@@ -32,6 +32,7 @@ FAULTS = {"quality", "breathing", "legs"}
 # Beside the tables, what a setting must make anew: by its own name, or else by its section's.
 REDONE = {
     "profile": set(),
+    "actigraphy": set(),
     "tables": SCORING,
     "channels": KERNELS | {"model"} | FAULTS,
     "scoring": SCORING,
@@ -159,7 +160,9 @@ def test_a_setting_changes_the_stamps_that_it_should_and_no_others(one_night, tm
     before, stores = stamps(out), snapshot(out / "signals")
     # The joins are the slow part, and have no stamp of their own.
     with mock.patch.object(
-        job, "publish", side_effect=lambda plan, nights, _, report: orp_model(plan, nights, report)
+        job,
+        "publish",
+        side_effect=lambda plan, nights, _, __, report: orp_model(plan, nights, report),
     ) as publish:
         sent = run(one_night / "source", out, {name: value}).sent
     expected = REDONE[name if name in REDONE else name.split(".")[0]]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from cohort.findings import Finding
+from cohort.formats.actigraphy.detect import Kind
 from cohort.profiles.profile import Profile
 
 
@@ -38,3 +39,4 @@ class Layout:
     covariates: list[CovariateFile]
     findings: list[Finding]
     synthetic: bool
+    actigraphy: dict[Path, Kind] = field(default_factory=dict)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from cohort.derive.scorers import COMPUTED, MANUAL, MODEL_PREFIX, model_scorer
 from cohort.findings import Finding, Severity
+from cohort.formats.actigraphy.detect import Kind
 from cohort.pipeline.discover.layout import CovariateFile, NightFiles
 
 _OUR_SCORERS = re.compile(rf"(?:{'|'.join(COMPUTED)})(?:@\d+)?|{MODEL_PREFIX}.*", re.IGNORECASE)
@@ -61,6 +62,7 @@ class Ledger:
         self.root = root
         self.drafts: dict[str, Draft] = {}
         self.covariates: list[CovariateFile] = []
+        self.actigraphy: dict[Path, Kind] = {}
         self.findings: list[Finding] = []
         self.skipped: dict[Path, Reason] = {}
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from cohort.errors import CohortError, did_you_mean
 from cohort.findings import Finding
 from cohort.formats.tables import TableSettings
-from cohort.pipeline.discover import download, plain
+from cohort.pipeline.discover import actigraphy, download, plain
 from cohort.pipeline.discover.layout import Layout
 from cohort.pipeline.discover.ledger import Draft, Ledger, some_of
 from cohort.pipeline.discover.manifest import Manifest, is_manifest, why_no_manifest
@@ -41,7 +41,8 @@ def discover(
         chosen, ledger, within = _from_manifest(Manifest(source, tables), named, stored)
     else:
         chosen, ledger, within = _from_files(source, named, exclude, stored)
-        if not source.is_dir() and within.isdisjoint(_files_of(ledger.drafts.values())):
+        used = [*_files_of(ledger.drafts.values()), *ledger.actigraphy]
+        if not source.is_dir() and within.isdisjoint(used):
             raise CohortError(
                 f"{source} is not a recording (.edf, .bdf), a scoring or a manifest. A manifest "
                 "has the columns 'night_id', and 'recording' or 'scoring' with each file's path."
@@ -62,7 +63,9 @@ def discover(
         nights=[ledger.finish(draft) for draft in drafts],
         covariates=ledger.covariates,
         findings=findings,
-        synthetic=_is_synthetic(drafts, ledger.root),
+        synthetic=_is_synthetic(drafts, ledger.root)
+        or any(_is_synthetic([], root) for root in actigraphy.roots_of(ledger.actigraphy)),
+        actigraphy=ledger.actigraphy,
     )
 
 
@@ -100,6 +103,8 @@ def _from_manifest(
     profile = named or load_profile(PLAIN)
     manifest.gather(profile, ledger, stored)
     listed = {manifest.path, *manifest.files()}
+    unlisted = [path for path in actigraphy.beside_manifest(ledger.root) if path not in listed]
+    ledger.actigraphy = actigraphy.find_actigraphy(unlisted, profile)
     extras = [path for path in _root_extras(ledger.root) if path not in listed]
     names = plain.Names(ledger.drafts)
     for path in plain.take_covariates(extras, ledger):
@@ -120,14 +125,19 @@ def _from_files(
         listing.files = _scorings_of_emptied_folder(source, profile)
     ledger = Ledger(folder)
     ledger.skipped |= listing.skipped
-    if profile is None:
-        profile, ledger.findings = recognise(listing.files, source)
     beside = [] if is_folder else files_in(folder)
-    _gather(listing.files, beside, profile, ledger, stored)
+    worn = actigraphy.find_actigraphy([*listing.files, *beside], profile)
+    ledger.actigraphy = worn if is_folder else actigraphy.belonging_to(source, worn)
+    files, beside = ([p for p in paths if p not in worn] for paths in (listing.files, beside))
+    if profile is None:
+        profile, ledger.findings = recognise(files, source)
+    _gather(files, beside, profile, ledger, stored)
     within = {*listing.files, *listing.skipped}
     _keep_nights_within(within, ledger, stored)
-    if profile is None and not ledger.drafts and (profile := by_tables(listing.files)):
-        return _from_files(source, profile, exclude, stored)
+    if profile is None and not ledger.drafts:
+        profile = by_tables(files) or actigraphy.profile_by_names(ledger.actigraphy)
+        if profile:
+            return _from_files(source, profile, exclude, stored)
     within -= {path for path in ledger.skipped if path.name == SYNTHETIC_MARK}
     return profile, ledger, within
 
