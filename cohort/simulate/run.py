@@ -6,7 +6,7 @@ from numbers import Integral, Real
 from pathlib import Path
 
 from cohort.errors import CohortError
-from cohort.simulate.actigraphy_files import WEEK_BYTES
+from cohort.simulate.actigraphy_files import WEEK_BYTES, write_actigraphy
 from cohort.simulate.chance import Streams
 from cohort.simulate.dataset import Row, night_row, person_row, write_dataset
 from cohort.simulate.folder import replacing_simulation

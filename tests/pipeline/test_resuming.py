@@ -72,6 +72,8 @@ REDONE = {
 # Another value for each setting that is not a number, a flag or a band.
 OTHER_VALUES = {
     "profile": "plain",
+    "actigraphy.offset_immobile_min": 10,
+    "actigraphy.time_zone": "Europe/Berlin",
     "tables.encoding": "latin-1",
     "tables.decimal": ".",
     "tables.date_order": "dmy",
