@@ -29,6 +29,8 @@ def test_layout_is_that_of_the_mesa_download(tmp_path):
         "polysomnography/annotations-events-nsrr/mesa-sleep-0001-nsrr.xml",
         "scorings/mesa-sleep-0001.scorer2.xml",
         "scorings/mesa-sleep-0001.scorer3.xml",
+        *(f"actigraphy/mesa-sleep-0001{end}.csv" for end in ("", ".diary", ".scorer2", ".scorer3")),
+        "overlap/mesa-actigraphy-psg-overlap.csv",
         "truth/checksums.txt",
         *(f"truth/{table}.parquet" for table in ("stages", "events", "people", "spoiled")),
     }
