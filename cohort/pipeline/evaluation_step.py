@@ -26,6 +26,7 @@ class Evaluation:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._counts = ModelAccuracy(settings.agreement)
+        self._n_seen_in_training = 0
         self._synthetic: dict[str, bool | None] = {}
 
     def add(self, batch: Batch) -> None:
@@ -36,6 +37,8 @@ class Evaluation:
                 continue
             for name, model in night.models.items():
                 self._synthetic[name] = self._synthetic.get(name) or model["synthetic"]
+            codes = {finding.code for finding in night.findings}
+            self._n_seen_in_training += "staging_seen_in_training" in codes
             # Where all sleep is written as N2, the scorer is no judge of a model's stages.
             scorers = {} if night.sleep_wake_only else coded.get((night.night_id, "original"), {})
             references = {name: codes for name, codes in scorers.items() if not is_model(name)}
@@ -53,6 +56,12 @@ class Evaluation:
         groups, findings = (
             groupings(dataset, settings.evaluation) if counts.confusions else ([], [])
         )
+        if self._n_seen_in_training:
+            message = (
+                f"The model was fitted on {self._n_seen_in_training} of these nights, which "
+                "flatters its pooled accuracy and the analyses of it. Judge it on other nights."
+            )
+            findings.append(Finding("warning", "evaluation_includes_training", message))
         whole = {model: own for (model, member), own in counts.confusions.items() if not member}
         by_model = (
             (table, [row | {"model": m} for m in whole for row in rows(whole[m], groups, subjects)])

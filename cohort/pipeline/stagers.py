@@ -24,7 +24,8 @@ def job_stager(settings: StagingSettings) -> StagerInfo | None:
 
         return describe_yasa()
     stager = describe_stager(settings.model)
-    return replace(stager, name=model_scorer(stager.name))
+    # The name goes into every table that holds the model's results, and so carries the caution.
+    return replace(stager, name=model_scorer(stager.name + "_synthetic" * stager.synthetic))
 
 
 def all_stagers(

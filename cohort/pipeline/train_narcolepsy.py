@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from cohort.api import Results
+from cohort.derive.scorers import model_scorer
 from cohort.errors import CohortError
 from cohort.findings import Finding, listing
 from cohort.pipeline.progress import Counter, OnProgress
@@ -49,6 +50,11 @@ def train_narcolepsy(
     folder = (folder or out / "models" / "narcolepsy").resolve()
     _require_ours(folder)
     stager, identity = choose_stager(record, stager)
+    if stager == model_scorer("imported"):
+        raise CohortError(
+            "These hypnodensities do not name their stager, so a saved model could not tell it "
+            "from another. Call the files NIGHT.NAME.hypnodensity.csv, and run the job again."
+        )
     nights, findings = read_labels(results, record, labels)
     night_ids = nights["night_id"].to_list()
     features = read_features(results, night_ids, stager, settings.feature_set, on_progress)
@@ -56,6 +62,7 @@ def train_narcolepsy(
     sample = _sample(nights, features.by_night)
     fitting.require_enough(sample.is_case, sample.subjects, settings.folds)
     _require_no_copies(nights, sample)
+    findings += _seen_by_stager(results, nights)
 
     counter = Counter("Fits", settings.folds + 1, on_progress)
     held_out = _held_out(nights, fitting.cross_validate(sample, settings, counter.advance))
@@ -107,6 +114,18 @@ def _require_no_copies(nights: pl.DataFrame, sample: fitting.Sample) -> None:
                 f"The nights '{nights['night_id'][first]}' and '{nights['night_id'][row]}' have "
                 "the same hypnodensity, and different subjects. Leave one's label blank."
             )
+
+
+def _seen_by_stager(results: Results, nights: pl.DataFrame) -> list[Finding]:
+    """A stager is surer of the nights that it learned from, and the classifier can learn that."""
+    seen = results.table("findings").filter(code="staging_seen_in_training").collect()
+    if n_seen := nights.join(seen, on="night_id", how="semi").height:
+        message = (
+            f"The stager was fitted on {n_seen} of these {nights.height} nights, which can inflate "
+            "the held-out measures. Leave their labels blank."
+        )
+        return [Finding("warning", "staging_seen_in_training", message)]
+    return []
 
 
 def _held_out(nights: pl.DataFrame, held_out: fitting.HeldOut) -> pl.DataFrame:

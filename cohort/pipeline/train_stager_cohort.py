@@ -77,6 +77,7 @@ def read_cohort(out: Path, settings: TrainingSettings, on_progress: OnProgress) 
         else:
             nights.append(night)
         counter.advance()
+    _refuse_copies(nights)
     try:
         split = split_subjects((night.subject_id for night in nights), settings)
     except CohortError as error:
@@ -90,6 +91,18 @@ def read_cohort(out: Path, settings: TrainingSettings, on_progress: OnProgress) 
         parts[split[night.subject_id]].append(chosen)
     _refuse_unlearnable(parts)
     return TrainingCohort(parts, skipped, hjorth, source.profile.name, source.synthetic)
+
+
+def _refuse_copies(nights: list[LabelledNight]) -> None:
+    """A copy under another name could be held out from a network that had learned it."""
+    first_by_digest: dict[str, LabelledNight] = {}
+    for night in nights:
+        first = first_by_digest.setdefault(night.digest, night)
+        if first.subject_id != night.subject_id:
+            raise CohortError(
+                f"The nights '{first.night_id}' and '{night.night_id}' are the same recording, "
+                "under different subjects. Remove one, or give both one subject_id."
+            )
 
 
 class _Source:
@@ -106,6 +119,8 @@ class _Source:
         results = Results(out)
         self.rows = _nights_with_scorers(results, settings).to_dicts()
         self.synthetic = bool(record["synthetic"]) or any(row["synthetic"] for row in self.rows)
+        teacher = record.get("stagers", {}).get(settings.scorer, {})
+        self.synthetic |= bool(teacher.get("synthetic"))
         self._models = _model_names(results, published_tables(self._output))
 
     def read(self, row: dict[str, Any]) -> LabelledNight | str:
@@ -133,7 +148,10 @@ class _Source:
         if row["scorer"] is None:
             yield f"It has no stages from {self._settings.scorer or 'a person'}."
         if row["scorer"] in self._models and not self._settings.scorer:
-            yield f"Its stages are from the model {row['scorer']}, not from a person."
+            yield (
+                f"Its stages are from the model {row['scorer']}, not from a person. To name whose "
+                "to learn from, --set scorer=NAME."
+            )
         if row["slewake"]:
             yield "It is scored as sleep and wake only."
         if not store_path.exists():

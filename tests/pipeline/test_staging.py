@@ -17,6 +17,7 @@ from cohort.pipeline.settings import Settings, load_settings
 from tests.running import STAGES, cli, run, write_night, write_stages
 from tests.staging_support import favouring, trained_stager, write_hypnodensity
 
+SYNTHETIC = "model_net_synthetic"
 NET = {"staging.model": "net"}
 # Wrong in its first two epochs.
 GUESSED = ("N2", "N2", *STAGES[2:])
@@ -52,7 +53,7 @@ def test_the_primary_scorer_is_a_person_then_the_jobs_model_then_an_imported_one
     assert mixed[0]["dataset"].select("primary_scorer", "model_synthetic", "slptime").rows() == [
         ("manual", None, 4),
         ("manual", None, 4),
-        ("model_net", True, 5),
+        (SYNTHETIC, True, 5),
         ("model_alpha", None, 1),
     ]
     assert "staged_by_model" in mixed[0].codes("c") - mixed[0].codes("a")
@@ -60,20 +61,20 @@ def test_the_primary_scorer_is_a_person_then_the_jobs_model_then_an_imported_one
 
 def test_an_epochs_stage_is_the_argmax_of_its_summed_segments(mixed):
     assert stages_of(mixed[0], "d", "model_alpha") == ("N2", "N2")
-    assert stages_of(mixed[0], "a", "model_net") == GUESSED
+    assert stages_of(mixed[0], "a", SYNTHETIC) == GUESSED
 
 
 def test_a_model_is_compared_with_people_and_is_never_one_of_them(mixed):
     rows = mixed[0]["agreement"].filter(night_id="a", scoring="original")
-    pair = rows.filter(scorer_a="model_net", scorer_b="zoe", measure="percent_agreement")
+    pair = rows.filter(scorer_a=SYNTHETIC, scorer_b="zoe", measure="percent_agreement")
     assert pair.select("reference", "value").row(0) == ("zoe", pytest.approx(100 * 10 / 12))
     assert rows.filter(measure="fleiss_kappa")["value"].item() == pytest.approx(1)
-    scorings = mixed[0]["variables"].filter(night_id="a", scorer="model_net")["scoring"]
+    scorings = mixed[0]["variables"].filter(night_id="a", scorer=SYNTHETIC)["scoring"]
     assert set(scorings) == {"original", "modified"}
 
 
 def test_a_scoring_file_may_not_take_a_models_name(mixed):
-    assert set(mixed[0]["stages"].filter(night_id="a")["scorer"]) == {"manual", "zoe", "model_net"}
+    assert set(mixed[0]["stages"].filter(night_id="a")["scorer"]) == {"manual", "zoe", SYNTHETIC}
     message = mixed[0]["findings"].filter(code="reserved_scorer")["message"].item()
     assert "a.yasa.csv" in message
     assert "a.Model_x.csv" in message
@@ -87,10 +88,10 @@ def test_a_persons_events_are_counted_in_the_models_sleep(mixed):
 def test_a_model_trained_on_simulated_nights_says_so_on_every_result(mixed):
     ran, out = mixed
     for table in ("hypnodensity", "model_accuracy"):
-        assert ran[table].filter(model="model_net")["model_synthetic"].to_list()[0] is True
+        assert ran[table].filter(model=SYNTHETIC)["model_synthetic"].to_list()[0] is True
     assert all("staging_model_synthetic" in ran.codes(night_id) for night_id in "abc")
     assert json.loads((out / "run.json").read_text())["stagers"] == {
-        "model_net": {"stamp": "weights", "synthetic": True},
+        SYNTHETIC: {"stamp": "weights", "synthetic": True},
         "model_alpha": {"stamp": "model_alpha", "synthetic": False},
     }
 

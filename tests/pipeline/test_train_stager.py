@@ -224,6 +224,16 @@ def test_an_ensemble_is_the_mean_of_networks_that_can_each_be_run_alone(out, tmp
     assert len({each.tobytes() for each in members}) == 8
 
 
+def test_one_recording_under_two_subjects_is_refused(tmp_path):
+    for name in "ab":
+        write_night(tmp_path / "source", name)
+    run(tmp_path / "source", tmp_path / "out")
+    done = cli(
+        "train", "stager", tmp_path / "out", "-o", tmp_path / "m", "--set", 'inputs=["central"]'
+    )
+    assert (done.status, "are the same recording" in done.stderr) == (2, True)
+
+
 def test_a_synthetic_cohort_marks_its_model(out, tmp_path):
     marked = shutil.copytree(out, tmp_path / "out")
     record = json.loads((marked / "run.json").read_text())

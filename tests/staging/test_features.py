@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from cohort.staging.features.hypnodensity import Hypnodensity
+from cohort.staging.features.hypnodensity import Hypnodensity, on_grid
 from cohort.staging.features.names import MEASURES, NAMES
 from cohort.staging.features.nights import split_nights
 from cohort.staging.features.sets import features_of
@@ -150,3 +150,23 @@ def test_a_short_or_uneven_hypnodensity_has_no_features(spoil):
     nights, findings = split_nights(spoil(as_rows(WORKED)))
     assert not nights
     assert [(each.code, each.night_id) for each in findings] == [("no_hypnodensity_features", "a")]
+
+
+def named_features(stages, n_blank):
+    """Of 15 s segments, the first `n_blank` of which are unstaged."""
+    probabilities = np.eye(5)[np.repeat(stages, 2)]
+    probabilities[:n_blank] = np.nan
+    onset_s = 15.0 * np.arange(len(probabilities))
+    night = on_grid(onset_s, np.full(onset_s.size, 15.0), probabilities)
+    return dict(zip(NAMES["paper"], features_of(night, "paper"), strict=True))
+
+
+def test_a_gap_before_the_first_sleep_makes_no_sleep_onset_rem():
+    stages = np.repeat([0, 2, 4, 2], [20, 176, 20, 20])
+    assert named_features(stages, 0)["nightly_soremp"] == 0
+    assert np.isnan(named_features(stages, 360)["nightly_soremp"])
+
+
+def test_staging_that_begins_in_mid_epoch_keeps_the_recordings_epochs():
+    stages = np.repeat([0, 4, 2], [20, 6, 20])
+    assert named_features(stages, 1)["soremp_min"] == 3

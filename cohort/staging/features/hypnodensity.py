@@ -21,6 +21,8 @@ class Hypnodensity:
     # Segments by W, N1, N2, N3 and REM, from the first staged to the last. NaN if unstaged.
     probabilities: np.ndarray
     segment_s: float
+    # Of the first staged segment, from the start of the recording.
+    onset_s: float = 0.0
 
     @property
     def staged(self) -> np.ndarray:
@@ -36,6 +38,12 @@ class Hypnodensity:
         n_epochs = len(pieces) // ratio.denominator
         whole = pieces[: n_epochs * ratio.denominator]
         return whole.reshape(n_epochs, ratio.denominator, 5).mean(axis=1)
+
+    def by_recording_epoch(self) -> np.ndarray:
+        """As `by_epoch`, on the epochs of `stages`, though staging began in the middle of one."""
+        n_before = round(self.onset_s % EPOCH_S / self.segment_s)
+        padded = np.vstack([np.full((n_before, 5), np.nan), self.probabilities])
+        return Hypnodensity(padded, self.segment_s).by_epoch()
 
 
 def on_grid(onset_s: np.ndarray, duration_s: np.ndarray, probabilities: np.ndarray) -> Hypnodensity:
@@ -57,4 +65,4 @@ def on_grid(onset_s: np.ndarray, duration_s: np.ndarray, probabilities: np.ndarr
         raise UnusableHypnodensity("has segments that overlap, or are uneven in length or spacing")
     grid = np.full((index[-1] + 1, 5), np.nan)
     grid[index] = probabilities
-    return Hypnodensity(grid, segment_s)
+    return Hypnodensity(grid, segment_s, float(onset_s[0]))

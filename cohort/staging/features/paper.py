@@ -28,10 +28,15 @@ _SHORT_LIGHT_MIN = 15
 
 
 def paper_features(night: Hypnodensity) -> np.ndarray:
-    by_epoch = night.by_epoch()
+    by_epoch = night.by_recording_epoch()
     stages = np.where(np.isnan(by_epoch).any(axis=1), _UNSTAGED, by_epoch.argmax(axis=1))
     return np.concatenate(
-        [_by_combination(night).ravel(), _latencies(stages), _bouts(stages), _transitions(by_epoch)]
+        [
+            _by_combination(night).ravel(),
+            _latencies(stages, begins_late=night.onset_s > 0),
+            _bouts(stages),
+            _transitions(by_epoch),
+        ]
     )
 
 
@@ -86,9 +91,13 @@ def _log(values: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(values, _FLOOR))
 
 
-def _latencies(stages: np.ndarray) -> list[float]:
+def _latencies(stages: np.ndarray, *, begins_late: bool) -> list[float]:
     asleep, in_rem = np.flatnonzero(stages > 0), np.flatnonzero(stages == 4)
     if not asleep.size:
+        return [np.nan] * 3
+    # Sleep that is first seen as a gap ends may have begun long before, and its REM be on time.
+    follows_gap = stages[asleep[0] - 1] == _UNSTAGED if asleep[0] else begins_late
+    if follows_gap:
         return [np.nan] * 3
     if not in_rem.size:
         return [asleep[0] * _EPOCH_MIN, np.nan, 0]
