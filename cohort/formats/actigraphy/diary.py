@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from cohort.errors import InputError
-from cohort.findings import Finding
+from cohort.findings import Finding, listing
 from cohort.formats.actigraphy import words
 from cohort.formats.actigraphy.actigram import DAY_S, Actigram
 from cohort.formats.actigraphy.dates import settle_dates
@@ -19,6 +19,7 @@ _WAKE = ("wake_time", "waketime", "out_of_bed", "rise_time", "get_up_time")
 DIARY_KEYS = (("date", "day"), _BED, _WAKE)
 REST_KEYS = (("rest_start",), ("rest_end",))
 _NOON_S = DAY_S // 2
+_MORNING_S = 6 * 3600
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def read_entries(
         _flags(table, ("nap",)),
         strict=True,
     )
-    entries = []
+    entries, unsure = [], []
     for line, subject_id, day, written, start_s, end_s, workday, is_nap in rows:
         own_date = written if date_readings(written) else None
         if start_s is None and end_s is None and workday is None:
@@ -79,10 +80,19 @@ def read_entries(
         if subject_id is None and table.find(words.SUBJECT):
             raise InputError(f"{path}, line {line} names no subject. Fill it in.", "no_subject")
         by_evening = not (own_date or is_nap)
+        if by_evening and is_nap is None and _MORNING_S <= (start_s or 0) < _NOON_S:
+            unsure.append(str(line))
         entries.append(
             Entry(path, subject_id, day, by_evening, start_s, end_s, workday, bool(is_nap))
         )
-    return entries, table.findings
+    if not unsure:
+        return entries, table.findings
+    message = (
+        f"{path}, line {listing(unsure)}: a start from 06:00 to noon is taken for the morning "
+        "after its date, as a night's is. Say whether it is a nap in a column 'nap', or write an "
+        "evening on the 24-hour clock."
+    )
+    return entries, [*table.findings, Finding("warning", "morning_start_assumed", message)]
 
 
 def place(entries: Sequence[Entry], actigram: Actigram, order: DateOrder | None) -> list[Period]:

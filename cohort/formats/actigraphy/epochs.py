@@ -1,12 +1,13 @@
 """Read a file of epochs: an Actiware export, one of MESA's, or a plain table of time and counts."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cohort.errors import InputError
-from cohort.findings import Finding
+from cohort.findings import Finding, listing
 from cohort.formats.actigraphy import words
 from cohort.formats.actigraphy.actigram import Actigram
 from cohort.formats.actigraphy.cells import Cells, convert
@@ -39,7 +40,8 @@ def read_actigram(
         return on_grid(_flags(table, columns[meaning]) if meaning in columns else np.nan)
 
     activity = on_grid(_counts(table))
-    activity[flags("off_wrist") == 1] = np.nan
+    off_wrist = flags("off_wrist")
+    activity[off_wrist == 1] = np.nan
     intervals = on_grid(_intervals(table, columns["interval"]) if "interval" in columns else np.nan)
     rest = intervals == _INTERVAL_CODES["rest"]
     lines = np.arange(1, len(table) + 1) if times.lines is None else times.lines
@@ -50,7 +52,7 @@ def read_actigram(
         first_date=timeline.first_date,
         line=np.nan_to_num(on_grid(lines), nan=-1).astype(np.int64),
         activity=activity,
-        senses_wrist="off_wrist" in columns,
+        senses_wrist=not np.isnan(off_wrist).all(),
         excluded=intervals == _INTERVAL_CODES["excluded"],
         rest=rest if rest.any() else None,
         marker=flags("marker") == 1 if "marker" in columns else None,
@@ -58,7 +60,13 @@ def read_actigram(
         wake_device=flags("wake"),
         device_threshold=preamble.wake_threshold,
     )
-    return actigram, [*table.findings, *timeline.findings, *_lacks(table, columns, preamble)]
+    return actigram, [
+        *table.findings,
+        *timeline.findings,
+        *_lacks(table, columns, preamble),
+        *_unread_columns(table, columns),
+        *_other_subject(table),
+    ]
 
 
 def _require_one_recording(table: Cells) -> None:
@@ -122,3 +130,31 @@ def _lacks(table: Cells, columns: dict[str, str], preamble: Preamble) -> list[Fi
         )
         findings.append(Finding("warning", "actigraphy_columns_absent", message))
     return findings
+
+
+def _unread_columns(table: Cells, columns: dict[str, str]) -> list[Finding]:
+    """One of them may be what is absent, under a heading that is not known."""
+    read = {*columns.values(), *map(table.find, (words.TIME, words.ACTIVITY, words.SUBJECT))}
+    unread = [name for name in table.columns if name not in read and not words.is_unneeded(name)]
+    absent = [
+        name for name in ("marker", "light", "off_wrist", "wake", "interval") if name not in columns
+    ]
+    if not unread or not absent:
+        return []
+    message = (
+        f"{table.path} has columns that are not read: {listing(unread)}. If one holds "
+        f"{' or '.join(absent)}, give it that heading."
+    )
+    return [Finding("warning", "actigraphy_columns_unread", message)]
+
+
+def _other_subject(table: Cells) -> list[Finding]:
+    name = table.find(words.SUBJECT)
+    stated = words.folded(max(table.text(name).unique())).lstrip("0") if name else ""
+    if not stated or re.search(rf"(?<!\d)0*{stated}(?!\d)", words.folded(table.path.stem)):
+        return []
+    message = (
+        f"{table.path} has another '{name}' in its rows than in its name. The name decides whose "
+        "it is: rename the file if that is wrong."
+    )
+    return [Finding("warning", "actigraphy_subject_differs", message)]

@@ -1,7 +1,10 @@
 """Find the table of epochs in a file. Of what an Actiware export has above it, which includes the
 patient's name and birth date, only two numbers and the order of its dates are kept."""
 
+import io
 import re
+import warnings
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -43,7 +46,9 @@ def read_epoch_table(path: Path, settings: TableSettings) -> tuple[Cells, Preamb
     data = read_bytes(path)
     if data.startswith(WORKBOOK_SIGNATURE):
         sheet = read_workbook(data, path, _KEYS, settings.sheet)
-        return Cells(path, lambda: _table(path, sheet, settings)), Preamble()
+        above = _text_above(data, sheet.header_line)
+        cells = Cells(path, lambda: _table(path, sheet, settings))
+        return cells, _preamble(above) if above else Preamble()
     text, findings = decode(data, path, settings.encoding, cut_short=True)
     lines = text.split("\n")
     if len(lines) > 2 and _is_broken_off(lines[-1], lines[-2]):
@@ -64,6 +69,24 @@ def read_epoch_table(path: Path, settings: TableSettings) -> tuple[Cells, Preamb
     frame = read_regular(lines[first:], header[1], words.NOT_A_NUMBER) if header else None
     cells = Cells(path, read_slowly, None if frame is None else (frame, findings))
     return cells, _preamble("\n".join(lines[:first])) if first else Preamble()
+
+
+def _text_above(workbook_data: bytes, header_line: int) -> str:
+    """The rows above the epochs, if the workbook holds one export. It has been read once."""
+    # Imported here because it takes 0.2 s, and most jobs have no workbook.
+    from openpyxl import load_workbook
+
+    texts = []
+    with warnings.catch_warnings(action="ignore"):
+        workbook = load_workbook(io.BytesIO(workbook_data), read_only=True, data_only=True)
+        with closing(workbook):
+            for sheet in workbook.worksheets:
+                sheet.reset_dimensions()
+                rows = sheet.iter_rows(max_row=header_line, values_only=True)
+                lines = ("\t".join(str(cell) for cell in row if cell is not None) for row in rows)
+                texts.append("\n".join(lines))
+    exports = [text for text in texts if is_export(text)]
+    return exports[0] if len(exports) == 1 else ""
 
 
 def _table(path: Path, grid: Grid, settings: TableSettings) -> Table:

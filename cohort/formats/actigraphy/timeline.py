@@ -17,6 +17,7 @@ _HOUR_S = 3600
 _LATEST_CHANGE_S = 3 * _HOUR_S
 _LONGEST_DAYS = 400
 _ZONE_STEP_S = 900
+_SHORTEST_MONTH_DAYS = 28
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ def lay_out(times: RowTimes, table: Cells, zone_name: str | None) -> Timeline:
     zone = ZoneInfo(zone_name) if zone_name and times.first_date else None
     steps_s = np.diff(times.clock_s)
     epoch_s = _epoch_length_s(steps_s, table)
+    _require_days_in_order(times, epoch_s, table)
     shifts_s = _clock_shifts_s(times, epoch_s, zone, table)
     elapsed_s = steps_s - shifts_s
     is_wrong = (elapsed_s <= 0) | (elapsed_s % epoch_s != 0)
@@ -75,6 +77,18 @@ def _epoch_length_s(steps_s: Integers, table: Cells) -> int:
             "bad_epoch_length",
         )
     return epoch_s
+
+
+def _require_days_in_order(times: RowTimes, epoch_s: int, table: Cells) -> None:
+    """A spreadsheet that takes days for months leaves dates that look certain and are wrong."""
+    days = np.diff(times.clock_s // DAY_S)
+    runs_on = np.diff(times.clock_s) == epoch_s + (days - 1) * DAY_S
+    for row in np.flatnonzero(runs_on & (days >= _SHORTEST_MONTH_DAYS))[:1]:
+        raise InputError(
+            f"{table.at(row + 1)}: the date moves by {days[row]} days at midnight, as when a "
+            "spreadsheet has exchanged day and month. Use the original file.",
+            "bad_date",
+        )
 
 
 def _clock_shifts_s(times: RowTimes, epoch_s: int, zone: ZoneInfo | None, table: Cells) -> Integers:

@@ -31,6 +31,12 @@ _COLUMNS = {
     r"|sono vigilia|somn vaken",
     "interval": r"interval|interval+ ?status|(statut|estado|stato) .*interval+[eo]",
 }
+# Columns of exports and of MESA's files that nothing here needs.
+_UNNEEDED = (
+    r"(red|green|blue) ?light|(rotes|grunes|blaues|rood|groen|blauw) licht"
+    r"|lumiere (rouge|verte|bleue)|mobility|mobilite|s w status|statut sommeil eveil"
+    r"|epoch|day|seconds|secondes|daybymidnight|daybynoon"
+)
 _INTERVALS: dict[Interval, str] = {
     "active": r"active|aktiv|actief|activite|actif|activo|attivo|ativo",
     "rest": r"(s )?(rest|ruhe|rust|repos|descanso|reposo|riposo|repouso|vila)( s)?",
@@ -55,6 +61,10 @@ def optional_columns(names: Iterable[str]) -> dict[str, str]:
             if re.fullmatch(pattern, folded(name)):
                 found.setdefault(meaning, name)
     return found
+
+
+def is_unneeded(name: str) -> bool:
+    return re.fullmatch(_UNNEEDED, folded(name)) is not None
 
 
 def interval_of(label: str) -> Interval | None:

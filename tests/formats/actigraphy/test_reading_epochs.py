@@ -1,7 +1,9 @@
-from datetime import date
+import csv
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import pytest
+from openpyxl import Workbook
 
 from cohort.errors import InputError
 from cohort.formats.actigraphy.detect import actigraphy_kind
@@ -138,3 +140,63 @@ def test_a_diary_is_dated_by_the_evening_in_the_order_that_fits_the_recording(re
 def test_scorings_and_questionnaires_are_not_actigraphy(tmp_path, header):
     (path := tmp_path / "a.csv").write_text(f"{header}\n1,2,3\n")
     assert actigraphy_kind(path) is None
+
+
+def test_a_column_that_is_not_recognised_is_reported(read):
+    actigram, codes = read(FRENCH.replace("Lumière blanche", "Valkoinen valo"))
+    assert (actigram.light_lux, codes) == (None, {"actigraphy_columns_unread"})
+    assert read(FRENCH.replace("Lumière blanche", "Lumière rouge"))[1] == set()
+    worn = "time,counts,worn\n2024-03-02 10:00,0,0\n2024-03-02 10:01,0,0\n"
+    assert read(worn)[1] == {"actigraphy_columns_unread"}
+
+
+@pytest.mark.parametrize(("cell", "senses_wrist"), [("", False), ("0", True)])
+def test_a_blank_off_wrist_column_does_not_vouch_for_the_wrist(read, cell, senses_wrist):
+    text = f"time,off_wrist,counts\n2024-03-02 10:00,{cell},0\n2024-03-02 10:01,{cell},0\n"
+    assert read(text)[0].senses_wrist is senses_wrist
+
+
+@pytest.mark.parametrize(("mesaid", "differs"), [(12, False), (1, True), (2, True)])
+def test_rows_of_another_subject_than_the_name_are_reported(tmp_path, mesaid, differs):
+    (path := tmp_path / "mesa-sleep-0012.csv").write_text(
+        f"mesaid,line,linetime,activity,dayofweek\n{mesaid},1,9:00:00,4,1\n{mesaid},2,9:00:30,4,1\n"
+    )
+    codes = [finding.code for finding in read_actigram(path, TableSettings())[1]]
+    assert codes == ["actigraphy_subject_differs"] * differs
+
+
+def read_as_workbook(path, rows):
+    workbook = Workbook()
+    for row in rows:
+        workbook.active.append(row)
+    workbook.save(path)
+    assert actigraphy_kind(path) == "epochs"
+    return read_actigram(path, TableSettings())
+
+
+def test_an_export_saved_as_a_workbook_keeps_its_threshold_and_length(tmp_path):
+    rows = list(csv.reader(FRENCH.splitlines()))
+    rows.insert(2, ["Number of Data Samples:", 9, "samples"])
+    actigram, findings = read_as_workbook(tmp_path / "s.xlsx", rows)
+    np.testing.assert_array_equal(actigram.activity, [12, np.nan, 0, 345])
+    assert actigram.device_threshold == 20
+    assert [finding.code for finding in findings] == ["actigraphy_cut_short"]
+
+
+def test_days_that_a_spreadsheet_took_for_months_are_refused(tmp_path):
+    moments = [datetime(2024, 3, 2, 23, 58) + timedelta(minutes=n) for n in range(4)]
+    rows = [("time", "counts"), *((moment, 1) for moment in moments)]
+    assert read_as_workbook(tmp_path / "s.xlsx", rows)[0].activity.size == 4
+    rows[1:] = [(moment.replace(month=moment.day, day=moment.month), 1) for moment in moments]
+    with pytest.raises(InputError, match="line 4: the date moves by 29 days"):
+        read_as_workbook(tmp_path / "s.xlsx", rows)
+
+
+@pytest.mark.parametrize(
+    ("nap", "start_h", "n_findings"), [("", 34, 1), ("n", 34, 0), ("y", 10, 0)]
+)
+def test_a_morning_rest_that_may_be_a_nap_is_reported(read, tmp_path, nap, start_h, n_findings):
+    (path := tmp_path / "s.ann.csv").write_text(f"day,rest_start,rest_end,nap\n1,10:00,11:00,{nap}")
+    entries, findings = read_entries(path, TableSettings(), marked=True)
+    (period,) = place(entries, read(FRENCH)[0], None)
+    assert (period.start_s / 3600, len(findings)) == (start_h, n_findings)
