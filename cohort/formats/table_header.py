@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from functools import lru_cache
 from pathlib import Path
 
 from cohort.errors import InputError
@@ -52,6 +53,7 @@ def too_large(path: Path) -> InputError:
     )
 
 
+@lru_cache(maxsize=4096)
 def normalise_name(text: str) -> str:
     """Trimmed and in lower case, with each inner run of blanks and hyphens as one `_`."""
     if not text.isascii():

@@ -8,7 +8,7 @@ from pathlib import Path
 from cohort.errors import CohortError, InputError
 from cohort.findings import Finding
 from cohort.formats.edf import read_recording
-from cohort.formats.recording import Recording
+from cohort.formats.recording import Recording, Signal
 from cohort.pipeline.actigraphy.plan import gather_subjects
 from cohort.pipeline.actigraphy.subject import about
 from cohort.pipeline.covariates import join_covariates
@@ -89,7 +89,13 @@ def check_source(source: Path, settings: Settings, covariate_paths: Sequence[Pat
     codes, people = sort_covariates(covariates, layout.profile, settings)
     nights = covariates.nights
     check_settings(settings, nights, codes, all_stagers(job_stager(settings.staging), nights))
-    subjects, unjoined = gather_subjects(layout, nights, covariate_paths, settings.tables)
+    # Diaries and rest tables are scorings of a kind, and like those are read only by a run.
+    recorded = {
+        path: kind for path, kind in layout.actigraphy.items() if kind in ("epochs", "overlap")
+    }
+    subjects, unjoined = gather_subjects(
+        replace(layout, actigraphy=recorded), nights, covariate_paths, settings.tables
+    )
     report = Report(
         layout=layout.profile.name,
         root=str(layout.root),
@@ -119,8 +125,9 @@ def check_source(source: Path, settings: Settings, covariate_paths: Sequence[Pat
     report.expected.least_bytes += len(subjects) * _ACTIGRAPHY_WEEK_BYTES[0]
     report.expected.most_bytes += len(subjects) * _ACTIGRAPHY_WEEK_BYTES[1]
     groups: dict[tuple[object, ...], MontageGroup] = {}
+    known: dict[tuple[Signal, ...], tuple[Montage, list[Finding]]] = {}
     for night in nights:
-        findings = _check_night(night, layout.profile, settings, groups, report)
+        findings = _check_night(night, layout.profile, settings, groups, known, report)
         report.findings += [replace(finding, night_id=night.night_id) for finding in findings]
     report.montages = sorted(groups.values(), key=lambda group: -len(group.night_ids))
     unmatched: Counter[str] = Counter()
@@ -135,6 +142,7 @@ def _check_night(
     profile: Profile,
     settings: Settings,
     groups: dict[tuple[object, ...], MontageGroup],
+    known: dict[tuple[Signal, ...], tuple[Montage, list[Finding]]],
     report: Report,
 ) -> list[Finding]:
     if night.problem:
@@ -146,10 +154,14 @@ def _check_night(
         recording, findings = read_recording(night.recording)
     except InputError as error:
         return [Finding("error", error.code, str(error))]
-    # Gains may differ from night to night, so the roles are found again for each.
-    montage = assign_roles(recording.signals, profile, settings.channels)
-    findings += montage.findings
-    find_eeg_leads(montage, profile, settings, findings)
+    # All that roles and EEG faults depend on. Most nights of a cohort share it.
+    header = tuple(replace(signal, n_samples=0) for signal in recording.signals)
+    if header not in known:
+        montage = assign_roles(header, profile, settings.channels)
+        known[header] = montage, list(montage.findings)
+        find_eeg_leads(montage, profile, settings, known[header][1])
+    montage, about_channels = known[header]
+    findings += about_channels
     key = tuple((signal.label, signal.rate_hz, signal.unit) for signal in recording.signals)
     if key not in groups:
         groups[key] = MontageGroup(_uses(recording, montage), montage.unmatched)

@@ -24,8 +24,11 @@ _KEYS: dict[Kind, tuple[tuple[str, ...], ...]] = {
 }
 
 
-def actigraphy_kind(path: Path) -> Kind | None:
-    """None for any other file, and for one that cannot be read."""
+def actigraphy_kind(path: Path, known: dict[str, Kind] | None = None) -> Kind | None:
+    """None for any other file, and for one that cannot be read.
+
+    `known` remembers headers, as the thousands of files of a cohort share a few.
+    """
     if path.suffix.casefold() not in _EXTENSIONS:
         return None
     try:
@@ -34,12 +37,20 @@ def actigraphy_kind(path: Path) -> Kind | None:
         head = "" if is_workbook else decode(start, path, cut_short=True)[0]
     except InputError:
         return None
+    first_line = head.partition("\n")[0]
+    if known and first_line in known:
+        return known[first_line]
     if is_export(head):
         return "epochs"
     names = normalise_name(head)
     for kind, keys in _KEYS.items():
         # Looking for the words first spares thousands of scorings the search for a header.
-        has_words = is_workbook or all(any(word in names for word in key) for key in keys)
-        if has_words and has_columns(path, keys):
+        if (is_workbook or _has_words(names, keys)) and has_columns(path, keys):
+            if known is not None and _has_words(normalise_name(first_line), keys):
+                known[first_line] = kind
             return kind
     return None
+
+
+def _has_words(names: str, keys: tuple[tuple[str, ...], ...]) -> bool:
+    return all(any(word in names for word in key) for key in keys)

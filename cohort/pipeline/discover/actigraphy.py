@@ -19,10 +19,11 @@ def find_actigraphy(files: Iterable[Path], named: Profile | None) -> dict[Path, 
         if (rules := profile.files)
         for table in rules.covariates
     ]
+    known: dict[str, Kind] = {}
     return {
         path: kind
         for path in files
-        if (kind := actigraphy_kind(path))
+        if (kind := actigraphy_kind(path, known))
         if not any(name.fullmatch(path.name) for name in tables)
     }
 
