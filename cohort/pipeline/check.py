@@ -7,6 +7,7 @@ from pathlib import Path
 
 from cohort.errors import CohortError, InputError
 from cohort.findings import Finding
+from cohort.formats.actigraphy.detect import Kind
 from cohort.formats.edf import read_recording
 from cohort.formats.recording import Recording, Signal
 from cohort.pipeline.actigraphy.plan import gather_subjects
@@ -90,7 +91,7 @@ def check_source(source: Path, settings: Settings, covariate_paths: Sequence[Pat
     nights = covariates.nights
     check_settings(settings, nights, codes, all_stagers(job_stager(settings.staging), nights))
     # Diaries and rest tables are scorings of a kind, and like those are read only by a run.
-    recorded = {
+    recorded: dict[Path, Kind] = {
         path: kind for path, kind in layout.actigraphy.items() if kind in ("epochs", "overlap")
     }
     subjects, unjoined = gather_subjects(
