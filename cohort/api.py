@@ -90,14 +90,15 @@ def run(
     """
     from cohort.pipeline.job import run_job
     from cohort.pipeline.settings import load_settings
+    from cohort.pipeline.workers import choose_workers
 
     paths = [covariates] if isinstance(covariates, str | PathLike) else covariates
+    loaded = load_settings(None if job is None else Path(job), settings or {})
     run_job(
         Path(source),
         Path(out),
-        load_settings(None if job is None else Path(job), settings or {}),
+        loaded,
+        choose_workers(workers, scheduler, loaded.workers),
         covariates=[Path(path) for path in paths],
-        workers=workers,
-        scheduler=scheduler,
     )
     return Results(out)

@@ -28,19 +28,16 @@ def in_process():
     """Within it, jobs run without a cluster. Yields the IDs of the nights sent to a worker."""
     sent = []
 
-    def map_nights(client, tasks):
-        for task in tasks:
-            sent.append(task.files.night_id)
-            yield task, run_night(task)
+    class Loop:
+        def map(self, run, tasks):
+            for task in tasks:
+                if run is run_night:
+                    sent.append(task.files.night_id)
+                elif run is run_subject:
+                    sent.append(task.files.subject_id)
+                yield task, run(task)
 
-    def map_subjects(client, tasks):
-        for task in tasks:
-            sent.append(task.files.subject_id)
-            yield task, run_subject(task)
-
-    with mock.patch.multiple(
-        cluster, local_client=nullcontext, map_nights=map_nights, map_subjects=map_subjects
-    ):
+    with mock.patch.object(cluster, "local_workers", lambda *_: nullcontext(Loop())):
         yield sent
 
 

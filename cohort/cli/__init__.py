@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from cohort.cli import check, run, simulate, sql, train, verify
+from cohort.cli import check, run, simulate, sql, submit, train, verify
 from cohort.errors import CohortError
 from cohort.version import VERSION
 
@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 for command in (check.check, run.run, sql.sql, verify.verify, simulate.simulate):
     app.command()(command)
+submit.register(app)
 app.add_typer(train.train)
 
 

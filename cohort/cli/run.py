@@ -37,6 +37,7 @@ def run(
     from cohort.cli.progress import showing_progress
     from cohort.pipeline.job import run_job
     from cohort.pipeline.settings import load_settings, parse_overrides
+    from cohort.pipeline.workers import choose_workers
 
     settings = load_settings(job, parse_overrides(overrides or ()))
     with showing_progress() as on_progress:
@@ -44,9 +45,8 @@ def run(
             source,
             out,
             settings,
+            choose_workers(workers, scheduler, settings.workers),
             covariates=covariates or (),
-            workers=workers,
-            scheduler=scheduler,
             on_progress=on_progress,
         )
     _print_summary(summary, out)

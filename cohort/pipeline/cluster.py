@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from types import ModuleType
-from typing import TypeVar
+from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
@@ -16,10 +16,7 @@ from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
 
 from cohort.errors import CohortError
 from cohort.findings import Finding
-from cohort.pipeline.actigraphy.subject import SubjectTask, run_subject
-from cohort.pipeline.night import NightTask, run_night
-
-_Task = TypeVar("_Task")
+from cohort.pipeline.workers import Result, Task, WorkerSettings
 
 _CONNECT_TIMEOUT_S = 15
 _FIRST_WORKER_TIMEOUT_S = 600
@@ -89,47 +86,48 @@ def remote_client(address: str) -> Iterator[Client]:
         yield client
 
 
-def map_nights(
-    client: Client, tasks: Sequence[NightTask]
-) -> Iterator[tuple[NightTask, Finding | None]]:
-    return _map(client, run_night, tasks)
+@contextmanager
+def local_workers(n_workers: int, settings: WorkerSettings) -> Iterator["DaskWorkers"]:
+    with local_client(n_workers) as client:
+        yield DaskWorkers(client, settings)
 
 
-def map_subjects(
-    client: Client, tasks: Sequence[SubjectTask]
-) -> Iterator[tuple[SubjectTask, Finding | None]]:
-    return _map(client, run_subject, tasks)
+@contextmanager
+def remote_workers(address: str, settings: WorkerSettings) -> Iterator["DaskWorkers"]:
+    with remote_client(address) as client:
+        yield DaskWorkers(client, settings)
 
 
-def _map(
-    client: Client, run: Callable[[_Task], Finding | None], tasks: Sequence[_Task]
-) -> Iterator[tuple[_Task, Finding | None]]:
-    """Each task with its outcome, as they finish.
+class DaskWorkers:
+    def __init__(self, client: Client, settings: WorkerSettings) -> None:
+        self._client, self._settings = client, settings
 
-    Only one night a thread is handed out. Dask blames a worker's death on all the tasks that it
-    holds, so a night queued behind one that crashes would fail with it.
-    """
-    waiting = iter(tasks)
-    running: dict[Future, _Task] = {}
-    finished = as_completed(loop=client.loop)
+    def map(
+        self, run: Callable[[Task], Result], tasks: Sequence[Task]
+    ) -> Iterator[tuple[Task, Result | Finding]]:
+        """Only one task a thread is handed out. Dask blames a worker's death on all the tasks that
+        it holds, so a night queued behind one that crashes would fail with it."""
+        client, waiting = self._client, iter(tasks)
+        running: dict[Future, Task] = {}
+        finished = as_completed(loop=client.loop)
 
-    def hand_out() -> None:
-        n_threads = max(1, sum(client.nthreads().values()))
-        for task in islice(waiting, max(0, n_threads - len(running))):
-            future = client.submit(run, task, pure=False)
-            running[future] = task
-            finished.add(future)
+        def hand_out() -> None:
+            n_threads = max(1, sum(client.nthreads().values()))
+            for task in islice(waiting, max(0, n_threads - len(running))):
+                future = client.submit(run, task, pure=False)
+                running[future] = task
+                finished.add(future)
 
-    hand_out()
-    for future in finished:
-        task = running.pop(future)
         hand_out()
-        yield task, _outcome(future)
+        for future in finished:
+            task = running.pop(future)
+            hand_out()
+            yield task, _outcome(future)
 
 
-def _outcome(future: Future) -> Finding | None:
+def _outcome(future: Future) -> Any:
     try:
-        outcome: Finding | None = future.result()
+        outcome = future.result()
     except KilledWorker:
         message = (
             "Each worker that tried it died, most often for lack of memory. Use fewer workers."

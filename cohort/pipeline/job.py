@@ -8,17 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from cohort.derive.scorers import YASA
-from cohort.errors import CohortError
 from cohort.findings import Finding
 from cohort.pipeline.actigraphy.running import Subjects
-from cohort.pipeline.night import NightTask, finished_checkpoint
+from cohort.pipeline.actigraphy.subject import run_subject
+from cohort.pipeline.claim import claimed
+from cohort.pipeline.night import NightTask, finished_checkpoint, run_night
 from cohort.pipeline.plan import Plan, make_plan
 from cohort.pipeline.progress import Counter, OnProgress
 from cohort.pipeline.publish import publish
 from cohort.pipeline.results import finished_nights
-from cohort.pipeline.settings import Settings
+from cohort.pipeline.settings import HOW_IT_RUNS, Settings
 from cohort.pipeline.stagers import all_stagers
 from cohort.pipeline.stamps import content_stamp, stamp
+from cohort.pipeline.workers import StartWorkers
 from cohort.store.checkpoints import Checkpoint, open_checkpoint
 from cohort.store.output import Output
 from cohort.store.tables import refuse_foreign_files, table_files
@@ -41,27 +43,77 @@ def run_job(
     source: Path,
     out: Path,
     settings: Settings,
+    start_workers: StartWorkers,
     *,
     covariates: Sequence[Path] = (),
-    workers: int | None = None,
-    scheduler: str | None = None,
     on_progress: OnProgress = lambda progress: None,
 ) -> Summary:
-    if workers is not None and (workers < 1 or scheduler is not None):
-        raise CohortError("Give --workers a number from 1 up, or give --scheduler, and not both.")
     output = Output(out.resolve())
+    with claimed(output, on_progress) as reporting:
+        return _run_job(source, output, settings, start_workers, covariates, reporting)
+
+
+def prepare_slices(
+    source: Path, out: Path, settings: Settings, *, covariates: Sequence[Path] = ()
+) -> int:
+    """Check the job and ready its folder for `run_slice`. Returns how many tasks are to do."""
+    output = Output(out.resolve())
+    with claimed(output, lambda progress: None):
+        plan, _ = _begin(source, output, settings, covariates)
+        return len(_sort_tasks(plan.tasks)[1]) + len(Subjects(plan.subjects).pending)
+
+
+def run_slice(
+    source: Path,
+    out: Path,
+    settings: Settings,
+    start_workers: StartWorkers,
+    *,
+    index: int,
+    count: int,
+    array_id: str,
+    covariates: Sequence[Path] = (),
+    on_progress: OnProgress = lambda progress: None,
+) -> list[Finding]:
+    """Every `count`th night and subject from `index`, and no cohort step. Returns the failures."""
+    output = Output(out.resolve())
+    with claimed(output, on_progress, shared_by=array_id) as reporting:
+        plan = make_plan(source, output, settings, covariates)
+        checkpoints, pending, failures = _sort_tasks(plan.tasks[index::count])
+        subjects = Subjects(plan.subjects[index::count])
+        if pending or subjects.pending:
+            failures += _run_nights(pending, checkpoints, subjects, start_workers, reporting)
+        return [*failures, *subjects.failures.values()]
+
+
+def _begin(
+    source: Path, output: Output, settings: Settings, covariates: Sequence[Path]
+) -> tuple[Plan, dict[str, Any]]:
+    if output.previous_record():
+        output.clear_leftovers()
     plan = make_plan(source, output, settings, covariates)
     refuse_foreign_files(output.tables)
     previous = output.previous_record()
     record = _record(plan, source, covariates)
     # Until new tables are published, the record goes on describing the old ones.
     output.write_record((previous if previous.get("tables") else record) | {"finished": False})
+    return plan, previous
 
+
+def _run_job(
+    source: Path,
+    output: Output,
+    settings: Settings,
+    start_workers: StartWorkers,
+    covariates: Sequence[Path],
+    on_progress: OnProgress,
+) -> Summary:
+    plan, previous = _begin(source, output, settings, covariates)
     checkpoints, pending, failures = _sort_tasks(plan.tasks)
     n_unchanged = len(checkpoints)
     subjects = Subjects(plan.subjects)
     if pending or subjects.pending:
-        failures += _run_nights(pending, checkpoints, subjects, workers, scheduler, on_progress)
+        failures += _run_nights(pending, checkpoints, subjects, start_workers, on_progress)
     failures.sort(key=lambda failure: failure.night_id or "")
     facts = (checkpoint.facts for checkpoint in checkpoints.values())
     stagers = all_stagers(plan.stager, (task.files for task in plan.tasks), facts)
@@ -102,20 +154,14 @@ def _run_nights(
     tasks: Sequence[NightTask],
     checkpoints: dict[str, Checkpoint],
     subjects: Subjects,
-    workers: int | None,
-    scheduler: str | None,
+    start_workers: StartWorkers,
     on_progress: OnProgress,
 ) -> list[Finding]:
     """Add each finished night to `checkpoints`, and return the failures."""
-    from cohort.pipeline import cluster  # Dask takes a second to import; a finished job needs none.
-
-    n_workers = min(workers or cluster.allowed_cpus(), max(len(tasks), len(subjects.pending)))
     failures = []
-    with (
-        cluster.remote_client(scheduler) if scheduler else cluster.local_client(n_workers) as client
-    ):
+    with start_workers(max(len(tasks), len(subjects.pending))) as workers:
         counter = Counter("Nights", len(tasks), on_progress)
-        for task, failure in cluster.map_nights(client, tasks):
+        for task, failure in workers.map(run_night, tasks):
             checkpoint = None if failure else open_checkpoint(task.checkpoint_path)
             if checkpoint is not None and checkpoint.stamp == task.stamp:
                 checkpoints[task.files.night_id] = checkpoint
@@ -126,13 +172,14 @@ def _run_nights(
             failures.append(replace(failure, night_id=task.files.night_id))
             counter.advance(failure=failures[-1])
         if subjects.pending:
-            subjects.collect(cluster.map_subjects(client, subjects.pending), on_progress)
+            subjects.collect(workers.map(run_subject, subjects.pending), on_progress)
     return failures
 
 
 def _tables_stamp(plan: Plan, checkpoints: dict[str, Checkpoint], failures: list[Finding]) -> str:
     nights = [(task.stamp, task.files.night_id in checkpoints) for task in plan.tasks]
-    return stamp(nights, failures, plan.settings, plan.inputs_stamp, plan.findings, plan.synthetic)
+    settings = plan.settings.model_dump(mode="json", exclude=HOW_IT_RUNS)
+    return stamp(nights, failures, settings, plan.inputs_stamp, plan.findings, plan.synthetic)
 
 
 def _tables_record(output: Output, tables_stamp: str) -> dict[str, Any]:

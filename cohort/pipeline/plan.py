@@ -22,7 +22,7 @@ from cohort.pipeline.night import NightTask
 from cohort.pipeline.night_codes import NightCodes, read_codes
 from cohort.pipeline.people import People, read_people
 from cohort.pipeline.reliability_step import check_reliability
-from cohort.pipeline.settings import Settings
+from cohort.pipeline.settings import HOW_IT_RUNS, Settings
 from cohort.pipeline.stagers import Stagers, all_stagers, job_stager
 from cohort.pipeline.stamps import code_stamp, content_stamp, recording_stamp, stamp
 from cohort.profiles.profile import Profile
@@ -34,6 +34,7 @@ from cohort.store.output import Output
 # Settings that only the cohort steps read. Any other sends every night to a worker, which then
 # compares stamps step by step, so a new setting can never leave a night stale.
 _COHORT_SETTINGS: dict[str, Any] = {
+    **dict.fromkeys(HOW_IT_RUNS, True),
     "profile": True,
     "sleep": True,
     "filters": True,
@@ -77,8 +78,6 @@ def make_plan(
 ) -> Plan:
     stager = job_stager(settings.staging)
     previous = output.previous_record()
-    if previous:
-        output.clear_leftovers()
     stored = stored_nights(output)
     layout = discover(
         source,

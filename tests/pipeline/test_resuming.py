@@ -10,7 +10,7 @@ import pytest
 
 from cohort.pipeline import eeg_steps, job
 from cohort.pipeline.orp_step import orp_model
-from cohort.pipeline.settings import Settings
+from cohort.pipeline.settings import HOW_IT_RUNS, Settings
 from cohort.section import dotted_names
 from cohort.store.checkpoints import open_checkpoint
 from tests.running import (
@@ -152,9 +152,12 @@ def one_night(tmp_path_factory):
 
 # The two that name a model are tested with their models.
 UNTRIED = ("format_version", "staging.model", "narcolepsy.model")
+TRIED = [
+    n for n in dotted_names(Settings) if n not in UNTRIED and n.split(".")[0] not in HOW_IT_RUNS
+]
 
 
-@pytest.mark.parametrize("name", [n for n in dotted_names(Settings) if n not in UNTRIED])
+@pytest.mark.parametrize("name", TRIED)
 def test_a_setting_changes_the_stamps_that_it_should_and_no_others(one_night, tmp_path, name):
     out = shutil.copytree(one_night / "out", tmp_path / "out")
     saved = one_night / "out" / "models" / "orp_table.json"

@@ -1,0 +1,1 @@
+"""The same job through a batch system."""
