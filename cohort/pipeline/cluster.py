@@ -21,17 +21,20 @@ from cohort.pipeline.workers import Result, Task, WorkerSettings
 _CONNECT_TIMEOUT_S = 15
 _FIRST_WORKER_TIMEOUT_S = 600
 
-_LOCAL_CONFIG = {
-    # Set before a worker starts, as these libraries size their thread pools on import.
-    "distributed.nanny.pre-spawn-environ": {
-        "POLARS_MAX_THREADS": 1,
-        "OMP_NUM_THREADS": 1,
-        "OPENBLAS_NUM_THREADS": 1,
-        "MKL_NUM_THREADS": 1,
-        # Keep freed arrays for the next channel: fresh pages cost as much as the kernels do.
-        "MALLOC_MMAP_THRESHOLD_": 2**28,
-        "MALLOC_TRIM_THRESHOLD_": 2**28,
-    },
+# Set before a worker starts, as these libraries size their thread pools on import.
+WORKER_ENVIRONMENT = {
+    "POLARS_MAX_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    # Keep freed arrays for the next channel: fresh pages cost as much as the kernels do.
+    "MALLOC_MMAP_THRESHOLD_": str(2**28),
+    "MALLOC_TRIM_THRESHOLD_": str(2**28),
+}
+
+# For every cluster that we start, local or not.
+DASK_CONFIG: dict[str, Any] = {
+    "distributed.nanny.pre-spawn-environ": WORKER_ENVIRONMENT,
     "distributed.worker.multiprocessing-method": "spawn",
     # Workers hold no results, so there is nothing to spill and no reason to pause.
     "distributed.worker.memory.target": False,
@@ -54,7 +57,7 @@ def local_client(n_workers: int) -> Iterator[Client]:
     with (
         _spawning_cleanly(),
         tempfile.TemporaryDirectory(prefix="cohort-") as scratch,
-        dask.config.set({**_LOCAL_CONFIG, "temporary-directory": scratch}),
+        dask.config.set({**DASK_CONFIG, "temporary-directory": scratch}),
         LocalCluster(
             n_workers=n_workers,
             threads_per_worker=1,
