@@ -54,9 +54,10 @@ class Results:
         path = self._output.store(file_stem(night_id))
         if not path.exists():
             stored = [each.stem for each in self._output.signals.glob("*.zarr")]
-            raise CohortError(
-                f"The night '{night_id}' has no signals.{did_you_mean(night_id, stored)}"
-            )
+            hint = did_you_mean(night_id, stored)
+            if self._output.checkpoint(file_stem(night_id)).exists():
+                hint = " It has no recording, or was run with storage.keep_signals=false."
+            raise CohortError(f"The night '{night_id}' has no signals.{hint}")
         store = SignalStore(path)
         signals = store.recording.signals
         matches = [each.index for each in signals if label in (each.label, each.index)]

@@ -1,5 +1,6 @@
 """Counts kept night by night, and the rows of agreement that they give, per night and pooled."""
 
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -46,25 +47,40 @@ class Tally:
         }
         # A night on which nobody found an event was still compared; one with no epoch was not.
         self._empty_nights_count = empty_nights_count
-        self._counts: dict[Key, dict[str, np.ndarray]] = defaultdict(dict)
+        self._night_ids: dict[Key, list[str]] = defaultdict(list)
+        # In blocks of nights, as an array for each night would outweigh its few numbers.
+        self._counts: dict[Key, list[np.ndarray]] = defaultdict(list)
 
     def __bool__(self) -> bool:
         return bool(self._counts)
 
     def add(self, key: Key, night_id: str, counts: np.ndarray) -> None:
-        self._counts[key][night_id] = counts.astype(np.float64)
+        self._night_ids[key].append(night_id)
+        self._counts[key].append(counts.astype(np.float64)[None])
+
+    def to_frame(self) -> pl.DataFrame:
+        keys, counts = self.by_night()
+        return keys.with_columns(counts=counts)
+
+    def merge(self, frame: pl.DataFrame) -> None:
+        """Add the nights of another tally, from its `to_frame`."""
+        counts, night_ids = frame["counts"].to_numpy(), frame["night_id"].to_list()
+        rows_by_key = frame.with_row_index().group_by(*self._schema, maintain_order=True)
+        for *key, rows in rows_by_key.agg("index").rows():
+            self._night_ids[tuple(key)] += [sys.intern(night_ids[row]) for row in rows]
+            self._counts[tuple(key)].append(counts[rows])
 
     def by_night(self) -> tuple[pl.DataFrame, np.ndarray]:
         """A row of keys for each comparison and night, and their counts."""
-        rows = [(*key, night_id) for key, nights in self._counts.items() for night_id in nights]
-        counts = np.array([each for nights in self._counts.values() for each in nights.values()])
+        rows = [(*key, night_id) for key, nights in self._night_ids.items() for night_id in nights]
+        counts = np.concatenate([block for blocks in self._counts.values() for block in blocks])
         keys = pl.DataFrame(rows, self._schema | {"night_id": pl.String}, orient="row")
         return keys.with_columns(n_nights=self._compared(counts).astype(np.int32)), counts
 
     def pooled(self) -> tuple[pl.DataFrame, np.ndarray]:
         """A row of keys for each comparison, and their counts over all nights."""
         rows, totals = [], []
-        for key, night_ids, counts in self._comparisons():
+        for key, night_ids, counts in self.comparisons():
             rows.append((*key, len(night_ids)))
             totals.append(counts.sum(axis=0))
         keys = pl.DataFrame(rows, self._schema | {"n_nights": pl.Int32}, orient="row")
@@ -81,7 +97,7 @@ class Tally:
         keys, totals = self.pooled()
         estimates = measures(totals)
         limits, n_subjects = np.full((len(estimates), len(keys), 2), np.nan), []
-        for row, (_, night_ids, counts) in enumerate(self._comparisons()):
+        for row, (_, night_ids, counts) in enumerate(self.comparisons()):
             by_subject = _by_subject([subjects[night_id] for night_id in night_ids], counts)
             n_subjects.append(len(by_subject))
             if len(by_subject) > 1:
@@ -93,16 +109,25 @@ class Tally:
             for estimate, own in zip(estimates, limits, strict=True)
         )
 
-    def _comparisons(self) -> Iterator[tuple[Key, list[str], np.ndarray]]:
+    def comparisons(self) -> Iterator[tuple[Key, list[str], np.ndarray]]:
         """With nights in order of name, so that sums round alike however they were batched."""
-        for key, nights in self._counts.items():
-            night_ids = sorted(nights)
-            counts = np.array([nights[night_id] for night_id in night_ids])
-            compared = np.flatnonzero(self._compared(counts))
+        for key, night_ids in self._night_ids.items():
+            counts = np.concatenate(self._counts[key])
+            compared = sorted(np.flatnonzero(self._compared(counts)), key=night_ids.__getitem__)
             yield key, [night_ids[index] for index in compared], counts[compared]
 
     def _compared(self, counts: np.ndarray) -> np.ndarray:
         return (counts.reshape(len(counts), -1).sum(axis=1) > 0) | self._empty_nights_count
+
+
+def to_frames(tallies: Mapping[str, Tally]) -> dict[str, pl.DataFrame]:
+    return {name: tally.to_frame() for name, tally in tallies.items() if tally}
+
+
+def merge_frames(tallies: Mapping[str, Tally], frames: Mapping[str, pl.DataFrame]) -> None:
+    for name, tally in tallies.items():
+        if name in frames:
+            tally.merge(frames[name])
 
 
 def _by_subject(subject_ids: list[str], counts: np.ndarray) -> np.ndarray:

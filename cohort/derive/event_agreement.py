@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations
 
+import numpy as np
 import polars as pl
 
 from cohort.derive.agreement import PAIR, AgreementSettings, Tally, reference_first
@@ -21,8 +22,9 @@ class EventAgreement:
         self._settings = settings
         self._matches = Tally(*PAIR, "scoring", "event_type", empty_nights_count=True)
         self._seconds = Tally(*PAIR, "scoring")
-        self._gave_typed: set[str] = set()
-        self._gave_untyped: set[str] = set()
+        # Whether a scorer gave any apnea without a type, and any with one.
+        self._typing = Tally("scorer")
+        self.tallies = {"matches": self._matches, "seconds": self._seconds, "typing": self._typing}
 
     def add(self, nights: Iterable[MarkedNight]) -> None:
         places, comparisons = [], []
@@ -42,23 +44,31 @@ class EventAgreement:
             for place, own in zip(places, counts, strict=True):
                 self._matches.add(*place, own)
 
-    def agreement(self, subjects: Mapping[str, str]) -> Iterator[pl.DataFrame]:
+    def night_rows(self) -> Iterator[pl.DataFrame]:
+        """Some are to be dropped once every night is known: see `is_fair`."""
         if self._seconds:
             yield self._seconds.night_rows(respiratory_measures)
+        if self._matches:
+            yield self._matches.night_rows(event_measures)
+
+    def pooled_rows(self, subjects: Mapping[str, str]) -> Iterator[pl.DataFrame]:
+        if self._seconds:
             yield self._seconds.pooled_rows(respiratory_measures, subjects, self._settings)
         if self._matches:
-            # Else the nights on which such a scorer found no apnea would alone make up each type.
-            never_type = list(self._gave_untyped - self._gave_typed)
-            is_unfair = pl.col("event_type").is_in(TYPED_APNEAS) & (
-                pl.col("scorer_a").is_in(never_type) | pl.col("scorer_b").is_in(never_type)
-            )
             pooled = self._matches.pooled_rows(event_measures, subjects, self._settings)
-            yield self._matches.night_rows(event_measures).filter(~is_unfair)
-            yield pooled.filter(~is_unfair)
+            yield pooled.filter(self.is_fair())
+
+    def is_fair(self) -> pl.Expr:
+        """A scorer who never types an apnea is not compared by type. Else the nights on which they
+        found no apnea would alone make up each type."""
+        never_type = [key[0] for key, _, gave in self._typing.comparisons() if not gave[:, 1].any()]
+        is_unfair = pl.col("event_type").is_in(TYPED_APNEAS) & (
+            pl.col("scorer_a").is_in(never_type) | pl.col("scorer_b").is_in(never_type)
+        )
+        return ~is_unfair.fill_null(False)
 
     def _note_typing(self, night: MarkedNight) -> None:
         for scorer, marks in night.marks.items():
-            if "apnea" in marks.spans_ms:
-                self._gave_untyped.add(scorer)
-            if not marks.spans_ms.keys().isdisjoint(TYPED_APNEAS):
-                self._gave_typed.add(scorer)
+            gave = ("apnea" in marks.spans_ms, not marks.spans_ms.keys().isdisjoint(TYPED_APNEAS))
+            if any(gave):
+                self._typing.add((scorer,), night.night_id, np.array(gave))

@@ -1,6 +1,5 @@
 """Staging models against people and against each other, counted a night at a time."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
@@ -14,7 +13,7 @@ from cohort.kernels.hypnodensity_epochs import likeliest_stages
 from cohort.kernels.hypnogram import STAGE_NAMES, resized
 from cohort.stats import model_measures
 from cohort.stats.estimates import share
-from cohort.stats.stage_kappas import N_STAGES, confusion
+from cohort.stats.stage_kappas import confusion
 
 # A model's name as a scorer; and one of its networks or smaller ensembles, or None for the whole.
 Member = tuple[str, str | None]
@@ -37,12 +36,23 @@ class ModelAccuracy:
     def __init__(self, settings: AgreementSettings) -> None:
         self._settings = settings
         self._tally = Tally("model", "member", "reference", "weighting")
-        # Against each night's best scorer.
-        self.confusions: dict[Member, Confusions] = defaultdict(dict)
-        self._variances: dict[str, np.ndarray] = defaultdict(
-            lambda: np.zeros((2, N_STAGES, N_STAGES))
+        self._variances = Tally("model", empty_nights_count=True)
+        self._pair_sums = Tally(
+            "model", "member", "other_model", "other_member", empty_nights_count=True
         )
-        self._pair_sums: dict[tuple[Member, ...], np.ndarray] = {}
+        self.tallies = {
+            "accuracy": self._tally,
+            "variances": self._variances,
+            "pair_sums": self._pair_sums,
+        }
+
+    def confusions(self) -> dict[Member, Confusions]:
+        """Against each night's best scorer."""
+        return {
+            (model, member): dict(zip(night_ids, counts.astype(np.int64), strict=True))
+            for (model, member, *against), night_ids, counts in self._tally.comparisons()
+            if against == [None, "none"] and night_ids
+        }
 
     def add(
         self,
@@ -56,9 +66,8 @@ class ModelAccuracy:
         probabilities = np.array([_padded(each.probabilities, n_epochs) for each in predictions])
         stages = np.array([likeliest_stages(each) for each in probabilities])
         if len(predictions) > 1:
-            members = tuple(each.member for each in predictions)
-            sums = model_measures.pair_sums(probabilities, stages)
-            self._pair_sums[members] = self._pair_sums.get(members, 0) + sums
+            members = [each.member for each in predictions]
+            self._add_pairs(night_id, members, model_measures.pair_sums(probabilities, stages))
         given = {name: resized(codes, n_epochs) for name, codes in references.items()}
         people = [given[name] for name in panel(given)]
         margins = model_measures.vote_margins(np.array(people)) if len(people) > 1 else None
@@ -67,7 +76,7 @@ class ModelAccuracy:
                 self._count(night_id, (*prediction.member, name), codes, own, margins)
             if best in given:
                 self._count(night_id, (*prediction.member, None), given[best], own, margins)
-                self._keep(night_id, prediction, given[best], own)
+                self._add_variance(night_id, prediction, given[best], own)
 
     def _count(
         self,
@@ -82,16 +91,19 @@ class ModelAccuracy:
             weighted = model_measures.summed_by_cell(reference, own, margins)
             self._tally.add((*key, "vote_margin"), night_id, weighted)
 
-    def _keep(
+    def _add_pairs(self, night_id: str, members: list[Member], sums: np.ndarray) -> None:
+        names = [(model, member or "") for model, member in members]
+        for first, second in combinations(sorted(range(len(names)), key=names.__getitem__), 2):
+            self._pair_sums.add((*members[first], *members[second]), night_id, sums[first, second])
+
+    def _add_variance(
         self, night_id: str, prediction: Prediction, reference: np.ndarray, own: np.ndarray
     ) -> None:
-        counts = confusion(reference, own)
-        if counts.any():
-            self.confusions[prediction.member][night_id] = counts
         if prediction.variance is not None:
             variance = _padded(prediction.variance, own.size)
             total = model_measures.summed_by_cell(reference, own, variance)
-            self._variances[prediction.member[0]] += (counts, total)
+            both = np.array([confusion(reference, own), total])
+            self._variances.add(prediction.member[:1], night_id, both)
 
     def accuracy(self, subjects: Mapping[str, str]) -> Iterator[pl.DataFrame]:
         if self._tally:
@@ -101,7 +113,8 @@ class ModelAccuracy:
 
     def variance(self) -> Iterator[pl.DataFrame]:
         reference_stage, model_stage = zip(*product(STAGE_NAMES, repeat=2), strict=True)
-        for model, (counts, total) in self._variances.items():
+        for (model,), _, by_night in self._variances.comparisons():
+            counts, total = by_night.sum(axis=0)
             mean = share(total, counts).ravel()
             rows = {
                 "model": model,
@@ -120,19 +133,11 @@ class ModelAccuracy:
             )
 
     def correlation(self) -> Iterator[pl.DataFrame]:
-        totals: dict[tuple[str | None, ...], np.ndarray] = {}
-        for members, sums in self._pair_sums.items():
-            names = [(model, member or "") for model, member in members]
-            order = sorted(range(len(members)), key=names.__getitem__)
-            for first, second in combinations(order, 2):
-                key = (*members[first], *members[second])
-                totals[key] = totals.get(key, 0) + sums[first, second]
-        if not totals:
+        if not self._pair_sums:
             return
-        schema = dict.fromkeys(("model", "member", "other_model", "other_member"), pl.String)
-        pooled = np.array(list(totals.values()))
+        keys, pooled = self._pair_sums.pooled()
         yield (
-            pl.DataFrame(list(totals), schema, orient="row")
+            keys.drop("n_nights")
             .with_columns(
                 correlation=model_measures.correlation(pooled),
                 percent_agreement=100 * share(pooled[:, 1], pooled[:, 0]),

@@ -6,7 +6,7 @@ from itertools import combinations, pairwise, product
 import numpy as np
 import polars as pl
 
-from cohort.derive.agreement import PAIR, AgreementSettings, Tally, reference_first
+from cohort.derive.agreement import PAIR, AgreementSettings, Measures, Tally, reference_first
 from cohort.derive.keys import HYPNOGRAM
 from cohort.derive.scorers import panel
 from cohort.kernels.consensus import FEWEST_PEOPLE
@@ -54,6 +54,12 @@ class StageAgreement:
         self._fleiss, self._krippendorff = Tally("scoring"), Tally("scoring")
         self._consensus = Tally("scorer", "scoring", "consensus", "includes_scorer")
         self._sleep_wake_only: set[str] = set()
+        self.tallies = {
+            "pairs": self._pairs,
+            "fleiss": self._fleiss,
+            "krippendorff": self._krippendorff,
+            "consensus": self._consensus,
+        }
 
     def add(self, coded: Coded, sleep_wake_only: Collection[str] = ()) -> None:
         self._sleep_wake_only.update(sleep_wake_only)
@@ -80,27 +86,35 @@ class StageAgreement:
             for name, own in (*zip(people, counts, strict=True), (None, counts.sum(axis=0))):
                 self._consensus.add((name, scoring, kind, includes_scorer), night_id, own)
 
-    def agreement(self, subjects: Mapping[str, str]) -> Iterator[pl.DataFrame]:
-        for tally, measures in (
+    def night_rows(self) -> Iterator[pl.DataFrame]:
+        for tally, measures in self._measured():
+            yield self._explained(tally.night_rows(measures))
+
+    def pooled_rows(self, subjects: Mapping[str, str]) -> Iterator[pl.DataFrame]:
+        for tally, measures in self._measured():
+            yield tally.pooled_rows(measures, subjects, self._settings)
+
+    def _measured(self) -> list[tuple[Tally, Measures]]:
+        measured = (
             (self._pairs, stage_kappas.pair_measures),
             (self._fleiss, stage_kappas.fleiss_measures),
             (self._krippendorff, stage_kappas.krippendorff_measures),
-        ):
-            if tally:
-                yield self._explained(tally.night_rows(measures))
-                yield tally.pooled_rows(measures, subjects, self._settings)
+        )
+        return [(tally, measures) for tally, measures in measured if tally]
 
-    def confusion(self) -> Iterator[pl.DataFrame]:
-        if not self._pairs:
-            return
-        for keys, counts in (self._pairs.by_night(), self._pairs.pooled()):
+    def confusion(self, *, pooled: bool) -> Iterator[pl.DataFrame]:
+        if self._pairs:
+            keys, counts = self._pairs.pooled() if pooled else self._pairs.by_night()
             is_turned = (keys["reference"] == keys["scorer_b"]).to_numpy()[:, None, None]
             upright = np.where(is_turned, counts.transpose(0, 2, 1), counts)
             yield _cells(keys.drop("reference"), upright, "stage_a", "stage_b")
 
-    def consensus_agreement(self, subjects: Mapping[str, str]) -> Iterator[pl.DataFrame]:
+    def consensus_night_rows(self) -> Iterator[pl.DataFrame]:
         if self._consensus:
             yield self._explained(self._consensus.night_rows(stage_kappas.whole_measures))
+
+    def consensus_pooled_rows(self, subjects: Mapping[str, str]) -> Iterator[pl.DataFrame]:
+        if self._consensus:
             yield self._consensus.pooled_rows(stage_kappas.pair_measures, subjects, self._settings)
 
     def consensus_confusion(self) -> Iterator[pl.DataFrame]:

@@ -1,6 +1,6 @@
 """Agreement between scorers: counted a batch at a time, and pooled at the end."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import polars as pl
 
@@ -18,30 +18,44 @@ from cohort.schema.columns import Table
 class Agreement:
     def __init__(self, settings: AgreementSettings) -> None:
         self._stages, self._events = StageAgreement(settings), EventAgreement(settings)
+        self.tallies = self._stages.tallies | self._events.tallies
 
     def add(self, batch: Batch, linked: EventBatch) -> None:
         coded = coded_hypnograms(batch.hypnograms)
         self._stages.add(coded, {night.night_id for night in batch.nights if night.sleep_wake_only})
         self._events.add(_marked_nights(batch, linked, coded))
 
-    def tables(self, nights: pl.DataFrame) -> list[tuple[Table, pl.DataFrame]]:
-        """In no order: the writer sorts them, which is too costly to do twice."""
-        subjects = dict(
-            nights.select(
-                "night_id", pl.coalesce("subject_id", "night_id").alias("subject_id")
-            ).rows()
-        )
+    def night_tables(self) -> list[tuple[Table, pl.DataFrame]]:
         stages = self._stages
-        parts = (
-            (AGREEMENT, (*stages.agreement(subjects), *self._events.agreement(subjects))),
-            (CONFUSION, stages.confusion()),
-            (CONSENSUS_AGREEMENT, stages.consensus_agreement(subjects)),
-            (CONSENSUS_CONFUSION, stages.consensus_confusion()),
-        )
         return [
-            (table, pl.concat([table.empty(), *frames], how="diagonal_relaxed").fill_nan(None))
-            for table, frames in parts
+            _joined(CONFUSION, stages.confusion(pooled=False)),
+            _joined(CONSENSUS_AGREEMENT, stages.consensus_night_rows()),
         ]
+
+    def night_rows(self) -> pl.DataFrame:
+        """Of `agreement`. They go through `fair` once the whole cohort has been counted."""
+        return _joined(AGREEMENT, (*self._stages.night_rows(), *self._events.night_rows()))[1]
+
+    def fair(self, night_rows: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+        is_fair = self._events.is_fair()
+        return (rows.filter(is_fair) for rows in night_rows)
+
+    def pooled_tables(self, nights: pl.DataFrame) -> list[tuple[Table, pl.DataFrame]]:
+        subject = pl.coalesce("subject_id", "night_id").alias("subject_id")
+        subjects, stages = dict(nights.select("night_id", subject).rows()), self._stages
+        return [
+            _joined(
+                AGREEMENT, (*stages.pooled_rows(subjects), *self._events.pooled_rows(subjects))
+            ),
+            _joined(CONFUSION, stages.confusion(pooled=True)),
+            _joined(CONSENSUS_AGREEMENT, stages.consensus_pooled_rows(subjects)),
+            _joined(CONSENSUS_CONFUSION, stages.consensus_confusion()),
+        ]
+
+
+def _joined(table: Table, frames: Iterable[pl.DataFrame]) -> tuple[Table, pl.DataFrame]:
+    """In no order: the writer sorts them, which is too costly to do twice."""
+    return table, pl.concat([table.empty(), *frames], how="diagonal_relaxed")
 
 
 def _marked_nights(batch: Batch, linked: EventBatch, coded: Coded) -> Iterator[MarkedNight]:

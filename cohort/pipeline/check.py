@@ -15,7 +15,14 @@ from cohort.pipeline.actigraphy.subject import about
 from cohort.pipeline.covariates import join_covariates
 from cohort.pipeline.discover import NightFiles, discover
 from cohort.pipeline.eeg_leads import find_eeg_leads
-from cohort.pipeline.plan import check_settings, covariate_files, similar_scorers, sort_covariates
+from cohort.pipeline.parts import count_parts
+from cohort.pipeline.plan import (
+    check_settings,
+    covariate_files,
+    similar_scorers,
+    sort_covariates,
+    without_nights,
+)
 from cohort.pipeline.settings import Settings
 from cohort.pipeline.stagers import all_stagers, job_stager
 from cohort.profiles.montage import EEG_ROLES, Montage, assign_roles
@@ -28,6 +35,8 @@ _SMALLEST_SHARE = 0.5
 # A checkpoint and the tables' rows, for each hour of one EEG channel, and for each scorer.
 _RESULT_BYTES_PER_EEG_HOUR = 60_000
 _RESULT_BYTES_PER_SCORER = 20_000
+# At most: a summary, and a file of each of 11 long tables, with a second name in tables/.
+_FILES_PER_PART, _FOLDERS_PER_PART = 23, 12
 _ACTIGRAPHY_WEEK_BYTES = (200_000, 600_000)
 
 
@@ -56,7 +65,7 @@ class Expected:
     most_bytes: int = 0
     # Without the nights: a file for each table, the record, and the ORP table.
     files: int = len(TABLES) + 2
-    folders: int = len(TABLES) + 5
+    folders: int = len(TABLES) + 6
 
 
 @dataclass
@@ -79,6 +88,7 @@ class Report:
 
 def check_source(source: Path, settings: Settings, covariate_paths: Sequence[Path]) -> Report:
     layout = discover(source, settings.profile, settings.tables)
+    layout = without_nights(layout, settings.storage.remove_nights)
     if not layout.nights and "epochs" not in layout.actigraphy.values():
         skipped = "".join(f"\n  {finding.message}" for finding in layout.findings)
         raise CohortError(
@@ -121,7 +131,9 @@ def check_source(source: Path, settings: Settings, covariate_paths: Sequence[Pat
             *(about(each.subject_id, each.problem) for each in subjects if each.problem),
         ],
     )
-    report.expected.files += len(subjects)
+    n_parts = count_parts(len(nights))
+    report.expected.files += len(subjects) + n_parts * _FILES_PER_PART
+    report.expected.folders += n_parts * _FOLDERS_PER_PART
     report.expected.folders += bool(subjects)
     report.expected.least_bytes += len(subjects) * _ACTIGRAPHY_WEEK_BYTES[0]
     report.expected.most_bytes += len(subjects) * _ACTIGRAPHY_WEEK_BYTES[1]
@@ -149,7 +161,7 @@ def _check_night(
     if night.problem:
         return [Finding("error", "ambiguous_files", night.problem)]
     if night.recording is None:
-        _expect(report.expected, night, None, 0)
+        _expect(report.expected, night, None, 0, settings)
         return []
     try:
         recording, findings = read_recording(night.recording)
@@ -168,7 +180,7 @@ def _check_night(
         groups[key] = MontageGroup(_uses(recording, montage), montage.unmatched)
     groups[key].night_ids.append(night.night_id)
     report.recorded_hours += recording.duration_s / 3600
-    _expect(report.expected, night, recording, len(montage.with_role(*EEG_ROLES)))
+    _expect(report.expected, night, recording, len(montage.with_role(*EEG_ROLES)), settings)
     return findings
 
 
@@ -185,13 +197,20 @@ def _uses(recording: Recording, montage: Montage) -> list[ChannelUse]:
     return uses
 
 
-def _expect(expected: Expected, night: NightFiles, recording: Recording | None, n_eeg: int) -> None:
+def _expect(
+    expected: Expected,
+    night: NightFiles,
+    recording: Recording | None,
+    n_eeg: int,
+    settings: Settings,
+) -> None:
     result_bytes, sample_bytes = _RESULT_BYTES_PER_SCORER * len(night.scorings), 0
     expected.files += 1
     if recording is not None and night.recording is not None:
+        result_bytes += round(_RESULT_BYTES_PER_EEG_HOUR * n_eeg * recording.duration_s / 3600)
+    if recording is not None and night.recording is not None and settings.storage.keep_signals:
         width = 3 if ".bdf" in night.recording.name.lower() else 2
         sample_bytes = width * sum(signal.n_samples for signal in recording.signals)
-        result_bytes += round(_RESULT_BYTES_PER_EEG_HOUR * n_eeg * recording.duration_s / 3600)
         n_files = expected_store_files(recording)
         expected.files += n_files
         expected.folders += (n_files + 1) // 2

@@ -59,11 +59,9 @@ def _holdings(plan: Plan, dataset: pl.DataFrame) -> pl.DataFrame:
     """What each row of `plan.people` has."""
     people, chosen = plan.people, plan.settings.summaries.reason_column
     reasons = [chosen] if chosen else [REASON_COLUMN, *plan.profile.columns.get(REASON_COLUMN, ())]
-    # A store outlives its EDF.
+    # What was measured outlives its EDF.
     recorded = [
-        task.files.night_id
-        for task in plan.tasks
-        if task.files.recording or task.store_path.exists()
+        task.files.night_id for task in plan.tasks if task.files.recording or task.was_recorded
     ]
     scored = [task.files.night_id for task in plan.tasks if task.files.scorings]
     has_answers = pl.any_horizontal(

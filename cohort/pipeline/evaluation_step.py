@@ -1,6 +1,6 @@
 """How good each staging model is: counted a batch at a time, and analysed at the end."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import polars as pl
@@ -26,7 +26,7 @@ class Evaluation:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._counts = ModelAccuracy(settings.agreement)
-        self._n_seen_in_training = 0
+        self.tallies = self._counts.tallies
         self._synthetic: dict[str, bool | None] = {}
 
     def add(self, batch: Batch) -> None:
@@ -35,10 +35,6 @@ class Evaluation:
         for night in batch.nights:
             if (night.night_id,) not in by_night:
                 continue
-            for name, model in night.models.items():
-                self._synthetic[name] = self._synthetic.get(name) or model["synthetic"]
-            codes = {finding.code for finding in night.findings}
-            self._n_seen_in_training += "staging_seen_in_training" in codes
             # Where all sleep is written as N2, the scorer is no judge of a model's stages.
             scorers = {} if night.sleep_wake_only else coded.get((night.night_id, "original"), {})
             references = {name: codes for name, codes in scorers.items() if not is_model(name)}
@@ -46,23 +42,26 @@ class Evaluation:
             self._counts.add(night.night_id, predictions, references, night.best_scorer)
 
     def tables(
-        self, dataset: pl.DataFrame
+        self, dataset: pl.DataFrame, nights: Sequence[Night]
     ) -> tuple[list[tuple[Table, pl.DataFrame]], list[Finding]]:
+        for night in nights:
+            for name, model in night.models.items():
+                self._synthetic[name] = self._synthetic.get(name) or model["synthetic"]
         if not self._synthetic:
             return [], []
         counts, settings = self._counts, self._settings
         subject = pl.coalesce("subject_id", "night_id")
         subjects = dict(dataset.select("night_id", subject).rows())
-        groups, findings = (
-            groupings(dataset, settings.evaluation) if counts.confusions else ([], [])
-        )
-        if self._n_seen_in_training:
+        confusions = counts.confusions()
+        groups, findings = groupings(dataset, settings.evaluation) if confusions else ([], [])
+        codes = (finding.code for night in nights for finding in night.findings)
+        if n_seen := sum(code == "staging_seen_in_training" for code in codes):
             message = (
-                f"The model was fitted on {self._n_seen_in_training} of these nights, which "
+                f"The model was fitted on {n_seen} of these nights, which "
                 "flatters its pooled accuracy and the analyses of it. Judge it on other nights."
             )
             findings.append(Finding("warning", "evaluation_includes_training", message))
-        whole = {model: own for (model, member), own in counts.confusions.items() if not member}
+        whole = {model: own for (model, member), own in confusions.items() if not member}
         by_model = (
             (table, [row | {"model": m} for m in whole for row in rows(whole[m], groups, subjects)])
             for table, rows in (
@@ -70,7 +69,7 @@ class Evaluation:
                 (evaluation.MODEL_GROUPS, group_rows),
             )
         )
-        effects = factor_rows(counts.confusions, groups, subjects, settings.agreement)
+        effects = factor_rows(confusions, groups, subjects, settings.agreement)
         parts: list[tuple[Table, Iterable[pl.DataFrame]]] = [
             (evaluation.MODEL_ACCURACY, counts.accuracy(subjects)),
             (evaluation.MODEL_VARIANCE, counts.variance()),

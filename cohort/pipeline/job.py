@@ -3,26 +3,34 @@
 import platform
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from cohort.derive.scorers import YASA
+from cohort.errors import InputError
 from cohort.findings import Finding
 from cohort.pipeline.actigraphy.running import Subjects
 from cohort.pipeline.actigraphy.subject import run_subject
 from cohort.pipeline.claim import claimed
-from cohort.pipeline.night import NightTask, finished_checkpoint, run_night
+from cohort.pipeline.discover import file_stem
+from cohort.pipeline.joins_step import joined_parts
+from cohort.pipeline.night import run_night
+from cohort.pipeline.nights import Nights
+from cohort.pipeline.on_demand import OnDemand
+from cohort.pipeline.orp_step import orp_model
+from cohort.pipeline.parts import count_parts
 from cohort.pipeline.plan import Plan, make_plan
-from cohort.pipeline.progress import Counter, OnProgress
+from cohort.pipeline.progress import OnProgress
 from cohort.pipeline.publish import publish
 from cohort.pipeline.results import finished_nights
 from cohort.pipeline.settings import HOW_IT_RUNS, Settings
 from cohort.pipeline.stagers import all_stagers
 from cohort.pipeline.stamps import content_stamp, stamp
-from cohort.pipeline.workers import StartWorkers
-from cohort.store.checkpoints import Checkpoint, open_checkpoint
-from cohort.store.output import Output
+from cohort.pipeline.workers import StartWorkers, Workers
+from cohort.store.checkpoints import CORRUPT
+from cohort.store.output import Output, discard
 from cohort.store.tables import refuse_foreign_files, table_files
 from cohort.version import VERSION
 
@@ -50,7 +58,14 @@ def run_job(
 ) -> Summary:
     output = Output(out.resolve())
     with claimed(output, on_progress) as reporting:
-        return _run_job(source, output, settings, start_workers, covariates, reporting)
+        attempt = partial(_run_job, source, output, settings, start_workers, covariates, reporting)
+        try:
+            return attempt()
+        except InputError as error:
+            if error.code != CORRUPT:
+                raise
+        # Reading every checkpoint whole is too slow for each run, so it waits for a sign of damage.
+        return attempt(check_tables=True)
 
 
 def prepare_slices(
@@ -60,7 +75,7 @@ def prepare_slices(
     output = Output(out.resolve())
     with claimed(output, lambda progress: None):
         plan, _ = _begin(source, output, settings, covariates)
-        return len(_sort_tasks(plan.tasks)[1]) + len(Subjects(plan.subjects).pending)
+        return len(Nights(plan.tasks).pending) + len(Subjects(plan.subjects).pending)
 
 
 def run_slice(
@@ -78,12 +93,11 @@ def run_slice(
     """Every `count`th night and subject from `index`, and no cohort step. Returns the failures."""
     output = Output(out.resolve())
     with claimed(output, on_progress, shared_by=array_id) as reporting:
-        plan = make_plan(source, output, settings, covariates)
-        checkpoints, pending, failures = _sort_tasks(plan.tasks[index::count])
-        subjects = Subjects(plan.subjects[index::count])
-        if pending or subjects.pending:
-            failures += _run_nights(pending, checkpoints, subjects, start_workers, reporting)
-        return [*failures, *subjects.failures.values()]
+        plan = make_plan(source, output, settings, covariates, slice(index, None, count))
+        nights, subjects = Nights(plan.tasks), Subjects(plan.subjects)
+        with OnDemand(start_workers, max(len(nights.pending), len(subjects.pending))) as workers:
+            _run_pending(nights, subjects, workers, reporting)
+        return [*nights.failures, *subjects.failures.values()]
 
 
 def _begin(
@@ -94,9 +108,12 @@ def _begin(
     plan = make_plan(source, output, settings, covariates)
     refuse_foreign_files(output.tables)
     previous = output.previous_record()
-    record = _record(plan, source, covariates)
     # Until new tables are published, the record goes on describing the old ones.
-    output.write_record((previous if previous.get("tables") else record) | {"finished": False})
+    record = previous if previous.get("tables") else _record(plan, source, covariates)
+    output.write_record(record | _about_nights(plan) | {"finished": False})
+    for stem in map(file_stem, plan.removed):
+        discard(output.store(stem))
+        discard(output.checkpoint(stem))
     return plan, previous
 
 
@@ -107,79 +124,71 @@ def _run_job(
     start_workers: StartWorkers,
     covariates: Sequence[Path],
     on_progress: OnProgress,
+    *,
+    check_tables: bool = False,
 ) -> Summary:
     plan, previous = _begin(source, output, settings, covariates)
-    checkpoints, pending, failures = _sort_tasks(plan.tasks)
-    n_unchanged = len(checkpoints)
-    subjects = Subjects(plan.subjects)
-    if pending or subjects.pending:
-        failures += _run_nights(pending, checkpoints, subjects, start_workers, on_progress)
-    failures.sort(key=lambda failure: failure.night_id or "")
-    facts = (checkpoint.facts for checkpoint in checkpoints.values())
-    stagers = all_stagers(plan.stager, (task.files for task in plan.tasks), facts)
-    plan = replace(plan, stagers=stagers)
-    record = _record(plan, source, covariates)
-    tables_stamp = stamp(_tables_stamp(plan, checkpoints, failures), subjects.stamp)
-    if previous.get("tables") != _tables_record(output, tables_stamp):
-        output.write_record(record | {"finished": False})
-        publish(plan, finished_nights(plan, checkpoints), failures, subjects, on_progress)
-    output.write_record(record | {"finished": True, "tables": _tables_record(output, tables_stamp)})
+    nights, subjects = Nights(plan.tasks, check_tables=check_tables), Subjects(plan.subjects)
+    n_unchanged = len(nights.checkpoints)
+    n_tasks = max(len(nights.pending), len(subjects.pending), count_parts(len(plan.tasks)))
+    with OnDemand(start_workers, n_tasks) as workers:
+        _run_pending(nights, subjects, workers, on_progress)
+        facts = (checkpoint.facts for checkpoint in nights.checkpoints.values())
+        stagers = all_stagers(plan.stager, (task.files for task in plan.tasks), facts)
+        plan = replace(plan, stagers=stagers)
+        tables_stamp = _tables_stamp(plan, nights, subjects)
+        if previous.get("tables") != _tables_record(output, tables_stamp):
+            _cohort_steps(plan, nights, subjects, workers, on_progress)
+    failures = [*nights.failures, *subjects.failures.values()]
+    output.write_record(
+        _record(plan, source, covariates)
+        | {
+            "finished": True,
+            "failures": [asdict(failure) for failure in failures],
+            "tables": _tables_record(output, tables_stamp),
+        }
+    )
     return Summary(
         len(plan.tasks),
         n_unchanged,
-        failures,
+        nights.failures,
         plan.synthetic,
         len(plan.subjects),
         subjects.failures,
     )
 
 
-def _sort_tasks(
-    tasks: Sequence[NightTask],
-) -> tuple[dict[str, Checkpoint], list[NightTask], list[Finding]]:
-    """Those that are finished, those to run, and those that cannot be run."""
-    checkpoints, pending, failures = {}, [], []
-    for task in tasks:
-        night_id = task.files.night_id
-        if task.files.problem:
-            failures.append(Finding("error", "ambiguous_files", task.files.problem, night_id))
-        elif checkpoint := finished_checkpoint(task):
-            checkpoints[night_id] = checkpoint
-        else:
-            pending.append(task)
-    return checkpoints, pending, failures
+def _run_pending(
+    nights: Nights, subjects: Subjects, workers: Workers, on_progress: OnProgress
+) -> None:
+    if nights.pending:
+        nights.collect(workers.map(run_night, nights.pending), on_progress)
+    if subjects.pending:
+        subjects.collect(workers.map(run_subject, subjects.pending), on_progress)
 
 
-def _run_nights(
-    tasks: Sequence[NightTask],
-    checkpoints: dict[str, Checkpoint],
-    subjects: Subjects,
-    start_workers: StartWorkers,
-    on_progress: OnProgress,
-) -> list[Finding]:
-    """Add each finished night to `checkpoints`, and return the failures."""
-    failures = []
-    with start_workers(max(len(tasks), len(subjects.pending))) as workers:
-        counter = Counter("Nights", len(tasks), on_progress)
-        for task, failure in workers.map(run_night, tasks):
-            checkpoint = None if failure else open_checkpoint(task.checkpoint_path)
-            if checkpoint is not None and checkpoint.stamp == task.stamp:
-                checkpoints[task.files.night_id] = checkpoint
-                counter.advance()
-                continue
-            message = f"{task.checkpoint_path} did not appear. Workers must share this filesystem."
-            failure = failure or Finding("error", "cluster_error", message)
-            failures.append(replace(failure, night_id=task.files.night_id))
-            counter.advance(failure=failures[-1])
-        if subjects.pending:
-            subjects.collect(workers.map(run_subject, subjects.pending), on_progress)
-    return failures
+def _cohort_steps(
+    plan: Plan, nights: Nights, subjects: Subjects, workers: OnDemand, on_progress: OnProgress
+) -> None:
+    finished = finished_nights(plan, nights.checkpoints)
+    orp = orp_model(plan, finished, workers, on_progress)
+    parts = joined_parts(plan, finished, orp, workers, on_progress)
+    # What is left needs no worker, and an allocation should not idle through it.
+    workers.close()
+    publish(plan, finished, orp, parts, nights.failures, subjects)
 
 
-def _tables_stamp(plan: Plan, checkpoints: dict[str, Checkpoint], failures: list[Finding]) -> str:
-    nights = [(task.stamp, task.files.night_id in checkpoints) for task in plan.tasks]
-    settings = plan.settings.model_dump(mode="json", exclude=HOW_IT_RUNS)
-    return stamp(nights, failures, settings, plan.inputs_stamp, plan.findings, plan.synthetic)
+def _tables_stamp(plan: Plan, nights: Nights, subjects: Subjects) -> str:
+    return stamp(
+        [task.stamp for task in plan.tasks],
+        sorted((night_id, each.digest) for night_id, each in nights.checkpoints.items()),
+        nights.failures,
+        subjects.stamp,
+        plan.settings.model_dump(mode="json", exclude=HOW_IT_RUNS),
+        plan.inputs_stamp,
+        plan.findings,
+        plan.synthetic,
+    )
 
 
 def _tables_record(output: Output, tables_stamp: str) -> dict[str, Any]:
@@ -190,6 +199,14 @@ def _tables_record(output: Output, tables_stamp: str) -> dict[str, Any]:
     return {"stamp": tables_stamp, "bytes": sizes, "orp_table": content_stamp(output.orp_table)}
 
 
+def _about_nights(plan: Plan) -> dict[str, Any]:
+    return {
+        "n_nights": len(plan.tasks),
+        "removed": plan.removed,
+        "stores_dropped": plan.stores_dropped,
+    }
+
+
 def _record(plan: Plan, source: Path, covariates: Sequence[Path]) -> dict[str, Any]:
     libraries = {name: version(name) for name in _RECORDED_LIBRARIES}
     if plan.stager:
@@ -198,6 +215,7 @@ def _record(plan: Plan, source: Path, covariates: Sequence[Path]) -> dict[str, A
     return {
         "source": str(source.resolve()),
         "covariates": [str(path.resolve()) for path in covariates],
+        **_about_nights(plan),
         "profile": plan.profile.name,
         # How to load that profile again, should the source be left with nothing to tell it by.
         "layout": plan.settings.profile or plan.profile.name,

@@ -18,6 +18,7 @@ from cohort.staging.features.sets import features_of
 from cohort.staging.narcolepsy.classifier import NarcolepsyModel
 from cohort.staging.narcolepsy.flags import HOW_TO_WRITE, read_flags
 from cohort.staging.narcolepsy.settings import NarcolepsySettings, StagerIdentity
+from cohort.store.checkpoints import Step
 from cohort.store.narcolepsy_model import load_model
 
 __all__ = ["Narcolepsy", "StagerIdentity", "check_narcolepsy"]
@@ -67,6 +68,14 @@ class Narcolepsy:
                 if self._model and (stager, feature_set) == (self._stager, self._model.feature_set):
                     self._score(self._model, night_id, values, night.segment_s)
         return pl.concat(frames), findings
+
+    def to_step(self) -> Step:
+        return Step("", {"scored": pl.DataFrame(self._scored, _SCORED)}, [*self._refusals.values()])
+
+    def merge(self, step: Step) -> None:
+        """Add the scores of other nights, from `to_step`."""
+        self._scored += step.tables["scored"].to_dicts()
+        self._refusals |= {str(finding.night_id): finding for finding in step.findings}
 
     def tables(
         self, dataset: pl.DataFrame

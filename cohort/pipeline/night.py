@@ -30,10 +30,11 @@ from cohort.pipeline.staging_step import (
     staging_step,
 )
 from cohort.pipeline.stamps import stamp
+from cohort.pipeline.storage import OUTLINE, outline_step, scratch_store
 from cohort.profiles.montage import assign_roles
 from cohort.profiles.profile import Profile
-from cohort.store.checkpoints import Checkpoint, Step, open_checkpoint, write_checkpoint
-from cohort.store.output import Output
+from cohort.store.checkpoints import Checkpoint, Step, open_checkpoint, salvage, write_checkpoint
+from cohort.store.output import Output, discard
 from cohort.store.signals import SignalStore, write_store
 
 _LOWEST_ECG_RATE_HZ = 50
@@ -52,6 +53,8 @@ class NightTask:
     # The night has left the source altogether, and lives on in its store and checkpoint.
     is_retained: bool = False
     stager: StagerInfo | None = None
+    # OUT held its signals, or what was measured from them, when the job was planned.
+    was_recorded: bool = False
 
     @property
     def store_path(self) -> Path:
@@ -68,29 +71,69 @@ def run_night(task: NightTask) -> Finding | None:
 
 
 def _convert_and_process(task: NightTask) -> None:
+    previous = _previous_checkpoint(task)
+    has_edf, keep = task.files.recording is not None, task.settings.storage.keep_signals
+    if task.store_path.exists() or (has_edf and keep):
+        _process_from(task, task.store_path, previous)
+        if has_edf and not keep:
+            discard(task.store_path)
+    else:
+        with scratch_store(previous) as path:
+            _process_from(task, path, previous)
+
+
+def _previous_checkpoint(task: NightTask) -> Checkpoint | None:
+    """What is damaged is computed again, unless the checkpoint was its only copy."""
+    path, irreplaceable = task.checkpoint_path, set()
+    previous = salvage(path)
+    if task.is_retained:
+        has_imports = previous and any(
+            m["imported"] for m in previous.facts.get("models", {}).values()
+        )
+        irreplaceable |= {"scorings", IMPORTS} if has_imports else {"scorings"}
+    if task.was_recorded and not (task.files.recording or task.store_path.exists()):
+        irreplaceable.add(OUTLINE)
+    if path.exists() and irreplaceable.difference(previous.steps if previous else ()):
+        raise InputError(
+            f"{path} is damaged, and the files that it was made from have left the source. Put "
+            "them back; or delete it, to go on with what is left of the night.",
+            "checkpoint_lost",
+        )
+    return previous
+
+
+def _process_from(task: NightTask, store_path: Path, previous: Checkpoint | None) -> None:
+    """An outline serves until a step asks for samples, which it then lacks like a damaged store."""
     try:
-        _process(task, _open_store(task, convert=False))
+        _process(task, _open_store(task, store_path, convert=False), previous)
     except InputError as error:
-        if error.code != "corrupt_store" or task.files.recording is None:
+        if error.code != "corrupt_store":
             raise
-        _process(task, _open_store(task, convert=True))
+        if task.files.recording is not None:
+            _process(task, _open_store(task, store_path, convert=True), previous)
+        elif store_path == task.store_path:
+            raise
+        else:
+            raise InputError(
+                "Its store was not kept and its EDF has left the source, so it cannot be measured "
+                "anew. Put the EDF back, or return to the earlier settings and version.",
+                "signals_gone",
+            ) from error
 
 
-def _open_store(task: NightTask, *, convert: bool) -> SignalStore | None:
-    edf_path, path = task.files.recording, task.store_path
+def _open_store(task: NightTask, path: Path, *, convert: bool) -> SignalStore | None:
+    edf_path = task.files.recording
     if edf_path is None or task.recording_stamp is None:
         return SignalStore(path) if path.exists() else None
     if path.exists() and not convert:
-        store = SignalStore(path)
-        if store.source_stamp == task.recording_stamp and store.is_intact():
+        store, is_outline = SignalStore(path), path != task.store_path
+        if store.source_stamp == task.recording_stamp and (is_outline or store.is_intact()):
             return store
     write_store(edf_path, path, task.recording_stamp)
     return SignalStore(path)
 
 
-def _process(task: NightTask, store: SignalStore | None) -> None:
-    previous = open_checkpoint(task.checkpoint_path)
-
+def _process(task: NightTask, store: SignalStore | None, previous: Checkpoint | None) -> None:
     def saved(name: str, step_stamp: str) -> Step | None:
         if previous and previous.step_stamp(name) == step_stamp:
             return previous.read_step(name)
@@ -104,7 +147,7 @@ def _process(task: NightTask, store: SignalStore | None) -> None:
         steps = _read_steps(task, store, saved)
     scorers = steps["scorings"].tables["scorers"].to_dicts()
     if store is not None:
-        steps |= _signal_steps(task, store, saved)
+        steps |= _signal_steps(task, store, saved) | {OUTLINE: outline_step(store)}
         people = panel(scorer["scorer"] for scorer in scorers if scorer["n_epochs"])
         if task.stager and not (people and task.settings.staging.only_unscored):
             steps[STAGING] = staging_step(task.stager, store, task.profile, task.settings, saved)
@@ -180,13 +223,16 @@ def _facts(files: NightFiles, store: SignalStore | None) -> dict[str, Any]:
     return facts
 
 
-def finished_checkpoint(task: NightTask) -> Checkpoint | None:
+def finished_checkpoint(task: NightTask, *, check_tables: bool = False) -> Checkpoint | None:
     """The night's checkpoint, if nothing about the night needs to be done again."""
-    checkpoint = open_checkpoint(task.checkpoint_path)
+    checkpoint = open_checkpoint(task.checkpoint_path, check_tables=check_tables)
     if checkpoint is None or checkpoint.stamp != task.stamp:
         return None
-    if "recording" not in checkpoint.facts:
-        return None if task.store_path.exists() else checkpoint
+    has_edf, keep = task.files.recording is not None, task.settings.storage.keep_signals
+    if not task.store_path.exists():
+        return None if has_edf and keep else checkpoint
+    if "recording" not in checkpoint.facts or (has_edf and not keep):
+        return None
     try:
         return checkpoint if SignalStore(task.store_path).is_intact() else None
     except InputError:

@@ -1,7 +1,8 @@
 """Fit the cohort's ORP tables in three passes that hold one night at a time, and apply them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial, reduce
 
 import numpy as np
 import polars as pl
@@ -14,8 +15,11 @@ from cohort.kernels.orp_bands import BAND_COLUMNS, PIECE_S, PIECES_PER_EPOCH
 from cohort.kernels.orp_check import OrpSettings, count_epochs, held_out
 from cohort.kernels.orp_table import Ranks, Table
 from cohort.pipeline.measures import ARTIFACTS, ORP_BANDS
+from cohort.pipeline.parts import PartMap
 from cohort.pipeline.results import Night
 from cohort.store.orp_model import DECIMALS, OrpModel, subject_key
+
+N_PASSES = 3
 
 
 @dataclass(frozen=True)
@@ -65,37 +69,20 @@ def can_teach(night: Night) -> bool:
 
 
 def fit_model(
-    nights: Sequence[Night],
-    settings: OrpSettings,
-    stamp: str,
-    synthetic: bool,
-    advance: Callable[[], None],
+    nights: Sequence[Night], settings: OrpSettings, stamp: str, synthetic: bool, parts: PartMap
 ) -> OrpModel | None:
-    """None if the labels lack wake or sleep. `advance` is called three times a night."""
+    """None if the labels lack wake or sleep. It maps over the nights `N_PASSES` times."""
     subjects = sorted({night.files.subject_id for night in nights})
-    fold_by_subject = {subject: index % settings.folds for index, subject in enumerate(subjects)}
+    folds = {subject: index % settings.folds for index, subject in enumerate(subjects)}
     n_folds = min(settings.folds, len(subjects))
 
-    def examples() -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-        for night in nights:
-            for levels, is_wake in _examples(night, settings):
-                yield fold_by_subject[night.files.subject_id], levels, is_wake
-            advance()
-
     # Table k leaves out fold k, in its deciles too. The last table leaves out nobody.
-    by_fold = np.zeros((n_folds + 1, 2, orp_table.N_BANDS, orp_table.N_LEVELS), np.int64)
-    for fold, levels, is_wake in examples():
-        by_fold[fold] += orp_table.count_levels(levels, is_wake)
+    by_fold = reduce(np.add, parts(partial(_count_levels, settings, folds, n_folds), nights))
     ranks = [_ranks(counts, settings) for counts in by_fold.sum(axis=0) - by_fold]
-
-    pattern_counts = np.zeros((n_folds + 1, 2, orp_table.N_PATTERNS), np.int64)
-    for fold, levels, is_wake in examples():
-        for index, own in enumerate(ranks):
-            if own is not None and index != fold:
-                pattern_counts[index] += orp_table.count_patterns(own.patterns(levels), is_wake)
+    by_table = reduce(np.add, parts(partial(_count_patterns, settings, folds, ranks), nights))
     *fold_tables, table = (
         _table(own, counts, settings) if own else None
-        for own, counts in zip(ranks, pattern_counts, strict=True)
+        for own, counts in zip(ranks, by_table, strict=True)
     )
     if table is None:
         return None
@@ -103,14 +90,43 @@ def fit_model(
     model = OrpModel(
         table=table,
         fold_tables=fold_tables,
-        fold_by_subject={subject_key(subject): fold for subject, fold in fold_by_subject.items()},
+        fold_by_subject={subject_key(subject): fold for subject, fold in folds.items()},
         held_out=held_out(no_epochs, 0, settings.cutoff),
         good=False,
         synthetic=synthetic,
         wake_share=settings.wake_share,
         stamp=stamp,
     )
-    return _checked(model, nights, settings, no_epochs, advance)
+    counts, checked_subjects = no_epochs, set[str]()
+    for own_counts, own_subjects in parts(partial(_count_held_out, model), nights):
+        counts, checked_subjects = counts + own_counts, checked_subjects | own_subjects
+    result = held_out(counts, len(checked_subjects), settings.cutoff)
+    return replace(model, held_out=result, good=not result.shortfalls(settings))
+
+
+def _count_levels(
+    settings: OrpSettings, folds: Mapping[str, int], n_folds: int, nights: Iterable[Night]
+) -> np.ndarray:
+    counts = np.zeros((n_folds + 1, 2, orp_table.N_BANDS, orp_table.N_LEVELS), np.int64)
+    for night in nights:
+        for levels, is_wake in _examples(night, settings):
+            counts[folds[night.files.subject_id]] += orp_table.count_levels(levels, is_wake)
+    return counts
+
+
+def _count_patterns(
+    settings: OrpSettings,
+    folds: Mapping[str, int],
+    ranks: Sequence[Ranks | None],
+    nights: Iterable[Night],
+) -> np.ndarray:
+    counts = np.zeros((len(ranks), 2, orp_table.N_PATTERNS), np.int64)
+    for night in nights:
+        for levels, is_wake in _examples(night, settings):
+            for index, own in enumerate(ranks):
+                if own is not None and index != folds[night.files.subject_id]:
+                    counts[index] += orp_table.count_patterns(own.patterns(levels), is_wake)
+    return counts
 
 
 def orp_series(night: Night, model: OrpModel) -> list[pl.DataFrame]:
@@ -169,15 +185,9 @@ def _touches_arousal(night: Night, n_pieces: int) -> np.ndarray:
     return begun > np.searchsorted(np.sort(end_s), edges_s[:-1], side="right")
 
 
-def _checked(
-    model: OrpModel,
-    nights: Sequence[Night],
-    settings: OrpSettings,
-    counts: np.ndarray,
-    advance: Callable[[], None],
-) -> OrpModel:
-    """Score each night by the table that never saw its subject."""
-    subjects = set()
+def _count_held_out(model: OrpModel, nights: Iterable[Night]) -> tuple[np.ndarray, set[str]]:
+    """Score each night by the table that never saw its subject. Also gives who was scored."""
+    counts, subjects = count_epochs(np.empty(0), np.empty(0, bool)), set()
     for night in nights:
         table = model.table_for(night.files.subject_id)
         sides = [pieces for pieces in read_pieces(night) if pieces.is_primary]
@@ -188,9 +198,7 @@ def _checked(
                 orp[used], (stage == "W").fill_null(False).to_numpy()[used]
             )
             subjects |= {night.files.subject_id} if used.any() else set()
-        advance()
-    result = held_out(counts, len(subjects), settings.cutoff)
-    return replace(model, held_out=result, good=not result.shortfalls(settings))
+    return counts, subjects
 
 
 def _epoch_orp(sides: list[Pieces], table: Table) -> np.ndarray:

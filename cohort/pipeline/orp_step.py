@@ -11,16 +11,20 @@ from cohort.errors import CohortError
 from cohort.findings import Finding
 from cohort.kernels.orp_table import Table
 from cohort.pipeline.measures import ARTIFACTS, ORP_BANDS
-from cohort.pipeline.orp_fit import fit_model, teaching_nights
+from cohort.pipeline.orp_fit import N_PASSES, fit_model, teaching_nights
+from cohort.pipeline.parts import PartMap
 from cohort.pipeline.plan import Plan
 from cohort.pipeline.progress import Counter, OnProgress
 from cohort.pipeline.results import Night
 from cohort.pipeline.staging_step import MODEL_STAGES
 from cohort.pipeline.stamps import code_stamp, stamp
+from cohort.pipeline.workers import Workers
 from cohort.store.orp_model import OrpModel, load_model, save_model
 
 
-def orp_model(plan: Plan, nights: Sequence[Night], on_progress: OnProgress) -> OrpModel | None:
+def orp_model(
+    plan: Plan, nights: Sequence[Night], workers: Workers, on_progress: OnProgress
+) -> OrpModel | None:
     path, settings = plan.output.orp_table, plan.settings.orp
     if not settings.enabled:
         return None
@@ -37,11 +41,11 @@ def orp_model(plan: Plan, nights: Sequence[Night], on_progress: OnProgress) -> O
         return previous
     model = None
     if teaching:
-        counter = Counter("ORP table", 3 * len(teaching), on_progress)
+        counter = Counter("ORP table", N_PASSES * len(teaching), on_progress)
         synthetic = plan.synthetic or any(
             night.models.get(night.best_scorer or "", {}).get("synthetic") for night in teaching
         )
-        model = fit_model(teaching, settings, inputs, synthetic, counter.advance)
+        model = fit_model(teaching, settings, inputs, synthetic, PartMap(workers, counter))
     if model is None:
         path.unlink(missing_ok=True)
         return None

@@ -1,6 +1,6 @@
 """All that can be known and checked before any night is computed."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,7 @@ from cohort.pipeline.reliability_step import check_reliability
 from cohort.pipeline.settings import HOW_IT_RUNS, Settings
 from cohort.pipeline.stagers import Stagers, all_stagers, job_stager
 from cohort.pipeline.stamps import code_stamp, content_stamp, recording_stamp, stamp
+from cohort.pipeline.storage import removal_findings
 from cohort.profiles.profile import Profile
 from cohort.schema import NIGHTS, VARIABLES
 from cohort.store.checkpoints import read_facts
@@ -61,6 +62,9 @@ class Plan:
     profile: Profile
     tasks: list[NightTask]
     subjects: list[SubjectTask]
+    removed: list[str]
+    # By this run or an earlier one.
+    stores_dropped: bool
     codes: NightCodes
     people: People
     saved_orp: OrpModel | None
@@ -74,8 +78,13 @@ class Plan:
 
 
 def make_plan(
-    source: Path, output: Output, settings: Settings, covariate_paths: Sequence[Path]
+    source: Path,
+    output: Output,
+    settings: Settings,
+    covariate_paths: Sequence[Path],
+    only: slice = slice(None),
 ) -> Plan:
+    """With `only`, the plan is good for running those of its tasks, and for no cohort step."""
     stager = job_stager(settings.staging)
     previous = output.previous_record()
     stored = stored_nights(output)
@@ -87,6 +96,10 @@ def make_plan(
         fallback_profile=previous.get("layout"),
         stored_nights=stored,
     )
+    unwanted = settings.storage.remove_nights
+    known = {*stored, *(night.night_id for night in layout.nights), *previous.get("removed", ())}
+    layout = without_nights(layout, unwanted)
+    stored = {night_id: night for night_id, night in stored.items() if night_id not in unwanted}
     retained = _retained_nights(layout, stored, output, previous)
     nights = sorted([*layout.nights, *retained], key=lambda night: night.night_id)
     if not nights and "epochs" not in layout.actigraphy.values():
@@ -109,8 +122,15 @@ def make_plan(
         output=output,
         settings=settings,
         profile=layout.profile,
-        tasks=_tasks(covariates.nights, retained_ids, output, layout.profile, settings, stager),
-        subjects=subject_tasks(subjects, output, settings),
+        tasks=[
+            replace(task, was_recorded=task.files.night_id in stored)
+            for task in _tasks(
+                covariates.nights[only], retained_ids, output, layout.profile, settings, stager
+            )
+        ],
+        subjects=subject_tasks(subjects[only], output, settings),
+        removed=sorted(known.intersection(unwanted)),
+        stores_dropped=not settings.storage.keep_signals or bool(previous.get("stores_dropped")),
         codes=codes,
         people=people,
         saved_orp=load_model(orp_path) if orp_path else None,
@@ -122,6 +142,7 @@ def make_plan(
             *codes.findings,
             *people.findings,
             *unjoined,
+            *removal_findings(unwanted, known),
         ],
         inputs_stamp=stamp(
             [(file, content_stamp(file.path)) for file in files],
@@ -130,6 +151,14 @@ def make_plan(
         ),
         stager=stager,
         stagers=stagers,
+    )
+
+
+def without_nights(layout: Layout, night_ids: Collection[str]) -> Layout:
+    return replace(
+        layout,
+        nights=[night for night in layout.nights if night.night_id not in night_ids],
+        findings=[finding for finding in layout.findings if finding.night_id not in night_ids],
     )
 
 
@@ -149,12 +178,15 @@ def sort_covariates(
 
 
 def stored_nights(output: Output) -> dict[str, NightFiles]:
-    """The nights that have a store, as they would be with no file left in the source."""
-    stored = {}
-    for store in sorted(output.signals.glob("*.zarr")):
-        facts = read_facts(output.checkpoint(store.stem))
-        night_id = facts.get("night_id", store.stem)
-        if file_stem(night_id) == store.stem:
+    """The nights whose signals OUT holds or has measured, as if no file were left in the source."""
+    with_store = {path.stem for path in output.signals.glob("*.zarr")}
+    stored, stores_dropped = {}, bool(output.previous_record().get("stores_dropped"))
+    for stem in sorted(with_store.union(path.stem for path in output.checkpoints.glob("*.zip"))):
+        facts = read_facts(output.checkpoint(stem))
+        night_id = facts.get("night_id", stem)
+        # A checkpoint that cannot be read may then be all that is left of a night, which fails.
+        is_measured = "recording" in facts if facts else stores_dropped
+        if file_stem(night_id) == stem and (stem in with_store or is_measured):
             subject_id = facts.get("subject_id", night_id)
             stored[night_id] = NightFiles(night_id, subject_id, facts.get("visit"))
     return stored
@@ -206,7 +238,7 @@ def similar_scorers(nights: list[NightFiles]) -> list[Finding]:
 def _retained_nights(
     layout: Layout, stored: dict[str, NightFiles], output: Output, previous: dict[str, Any]
 ) -> list[NightFiles]:
-    """A night that has a store stays in the run when its files are gone."""
+    """A night that was measured stays in the run when its files are gone."""
     present = {night.night_id for night in layout.nights}
     retained = [night for night_id, night in stored.items() if night_id not in present]
     if retained and previous.get("profile", layout.profile.name) != layout.profile.name:

@@ -1,7 +1,6 @@
-"""The reliability tables: counts kept from each batch, then statistics over the cohort."""
+"""The reliability tables: statistics over the cohort, and over its subgroups."""
 
 from collections.abc import Collection, Iterator
-from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -12,7 +11,6 @@ from cohort.derive.reliability import (
     between_scorers,
     modification_effects,
 )
-from cohort.derive.staging_analyses import staging_analyses
 from cohort.derive.staging_summary import staging_summary
 from cohort.errors import CohortError, did_you_mean
 from cohort.schema.columns import Table
@@ -21,13 +19,8 @@ from cohort.schema.reliability import (
     MODIFICATION_EFFECTS,
     RELIABILITY,
     SCORER_DIFFERENCES,
-    STAGING_ANALYSES,
     STAGING_SUMMARY,
 )
-
-if TYPE_CHECKING:
-    # The plan calls `check_reliability`, and a batch imports the plan.
-    from cohort.pipeline.batch import Batch
 
 _UNKNOWN = "(unknown)"
 _BY_SUBGROUP = (RELIABILITY, SCORER_DIFFERENCES, MODIFICATION_EFFECTS, STAGING_SUMMARY)
@@ -37,19 +30,12 @@ class Reliability:
     def __init__(self, settings: ReliabilitySettings) -> None:
         self._by = settings.by
         self._names = list(dict.fromkeys(settings.variables or UNITS))
-        self._analyses = [STAGING_ANALYSES.empty()]
-
-    def add(self, batch: "Batch") -> None:
-        self._analyses.append(staging_analyses(batch.stages, batch.epochs))
 
     def tables(
-        self, variables: pl.DataFrame, dataset: pl.DataFrame
+        self, variables: pl.DataFrame, dataset: pl.DataFrame, analyses: pl.DataFrame
     ) -> list[tuple[Table, pl.DataFrame]]:
+        """`analyses` are the rows of `staging_analyses`."""
         values = own_values(variables, self._names)
-        # Where all sleep is written as N2, the stages say nothing of how a scorer stages.
-        analyses = pl.concat(self._analyses, how="diagonal").join(
-            dataset.filter(pl.col("slewake") == 1), on="night_id", how="anti", maintain_order="left"
-        )
         results = [
             [
                 frame.with_columns(subgroup=pl.lit(subgroup, pl.String))
@@ -57,10 +43,7 @@ class Reliability:
             ]
             for subgroup, nights in self._subgroups(dataset)
         ]
-        return [
-            (STAGING_ANALYSES, analyses),
-            *zip(_BY_SUBGROUP, map(pl.concat, zip(*results, strict=True)), strict=True),
-        ]
+        return list(zip(_BY_SUBGROUP, map(pl.concat, zip(*results, strict=True)), strict=True))
 
     def _statistics(
         self, values: pl.DataFrame, analyses: pl.DataFrame, nights: pl.DataFrame

@@ -54,6 +54,9 @@ class Night:
         """By name: whether each is `imported` and `synthetic`."""
         return dict(self.checkpoint.facts.get("models", {}))
 
+    def in_memory(self) -> "Night":
+        return replace(self, checkpoint=self.checkpoint.in_memory())
+
     def stages_by(self, scorer: str | None) -> pl.Series:
         stages = self.checkpoint.read_table(
             MODEL_STAGES if is_model(scorer) else "scorings", "stages"
@@ -193,8 +196,8 @@ def _about_source(task: NightTask, checkpoint: Checkpoint) -> list[Finding]:
         return [Finding("info", "no_recording", "There is scoring, and no recording.")]
     if task.is_retained and checkpoint.facts["scoring_files"]:
         message = (
-            "Its files have left the source. It stays in the run from its store, with its scoring "
-            "as last read: [scoring] settings no longer reach it."
+            "Its files have left the source. It stays in the run, with its scoring as last read: "
+            "[scoring] settings no longer reach it."
         )
         return [Finding("warning", "source_gone", message)]
-    return [Finding("info", "source_gone", "Its recording has left the source; its store is used.")]
+    return [Finding("info", "source_gone", "Its EDF has left the source. The night stays.")]

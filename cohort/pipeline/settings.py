@@ -33,6 +33,7 @@ from cohort.kernels.orp_check import OrpSettings
 from cohort.kernels.oximetry import OximetrySettings
 from cohort.kernels.signal_faults import QualitySettings
 from cohort.kernels.spindles import SpindleSettings
+from cohort.pipeline.storage import StorageSettings
 from cohort.pipeline.submit.settings import ClusterSettings
 from cohort.pipeline.workers import WorkerSettings
 from cohort.profiles.montage import ChannelSettings
@@ -98,12 +99,13 @@ class Settings(Section):
     evaluation: EvaluationSettings = EvaluationSettings()
     narcolepsy: NarcolepsySettings = NarcolepsySettings()
     filters: FilterSettings = FilterSettings()
+    storage: StorageSettings = StorageSettings()
     workers: WorkerSettings = WorkerSettings()
     cluster: ClusterSettings = ClusterSettings()
 
 
 # These say how a job runs, and are in no stamp.
-HOW_IT_RUNS = {"workers", "cluster"}
+HOW_IT_RUNS = {"storage", "workers", "cluster"}
 
 
 def load_settings(job: Path | None, overrides: Mapping[str, Any]) -> Settings:

@@ -3,22 +3,28 @@
 One file keeps a night within a file quota, is published by one rename, and has checksums.
 """
 
+import hashlib
 import io
 import json
 import os
+import time
 import zipfile
 import zlib
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from cohort.errors import CohortError
+from cohort.errors import CohortError, InputError
 from cohort.findings import Finding
 from cohort.store.atomic import publishing
 
 FORMAT_VERSION = 1
+CORRUPT = "corrupt_checkpoint"
+_WAITS_S = (0, 0.5, 2, 5, 0)
 _INDEX = "checkpoint.json"
 # One wrong bit can make a member look compressed, or encrypted.
 _DAMAGE = (OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error)
@@ -39,13 +45,24 @@ class Checkpoint:
 
     path: Path
     stamp: str
+    # Of its content.
+    digest: str
     # Plain values about the night, which the pipeline chooses.
     facts: dict[str, Any]
     steps: dict[str, dict[str, Any]]
+    _memory: "_Memory | None" = field(default=None, compare=False, repr=False)
+
+    def in_memory(self) -> "Checkpoint":
+        """A copy for work on many tables: it reads the file once, and each table once."""
+        with self._noticing_damage():
+            return replace(self, _memory=_Memory(self.path))
 
     @property
     def findings(self) -> list[Finding]:
-        return [Finding(**finding) for step in self.steps.values() for finding in step["findings"]]
+        return [finding for step in self.steps for finding in self.step_findings(step)]
+
+    def step_findings(self, step: str) -> list[Finding]:
+        return [Finding(**finding) for finding in self.steps[step]["findings"]]
 
     def step_stamp(self, step: str) -> str | None:
         return self.steps[step]["stamp"] if step in self.steps else None
@@ -53,14 +70,41 @@ class Checkpoint:
     def read_step(self, step: str) -> Step:
         entry = self.steps[step]
         tables = {name: self.read_table(step, name) for name in entry["tables"]}
-        return Step(entry["stamp"], tables, [Finding(**found) for found in entry["findings"]])
+        return Step(entry["stamp"], tables, self.step_findings(step))
 
     def has_table(self, step: str, table: str) -> bool:
         return step in self.steps and table in self.steps[step]["tables"]
 
     def read_table(self, step: str, table: str) -> pl.DataFrame:
-        with zipfile.ZipFile(self.path) as archive:
-            return pl.read_parquet(archive.read(f"{step}/{table}.parquet"))
+        name = f"{step}/{table}.parquet"
+        with self._noticing_damage():
+            if self._memory:
+                return self._memory.table(name)
+            with zipfile.ZipFile(self.path) as archive:
+                return _decode(archive.read(name))
+
+    @contextmanager
+    def _noticing_damage(self) -> Iterator[None]:
+        try:
+            yield
+        except _DAMAGE as error:
+            message = f"{self.path} is missing or damaged ({error}). Run the job again."
+            raise InputError(message, CORRUPT) from error
+
+
+class _Memory:
+    def __init__(self, path: Path) -> None:
+        self._archive = zipfile.ZipFile(io.BytesIO(path.read_bytes()))
+        self._tables: dict[str, pl.DataFrame] = {}
+
+    def table(self, name: str) -> pl.DataFrame:
+        if name not in self._tables:
+            self._tables[name] = _decode(self._archive.read(name))
+        return self._tables[name]
+
+
+def _decode(data: bytes) -> pl.DataFrame:
+    return pl.read_parquet(data)
 
 
 def write_checkpoint(path: Path, stamp: str, facts: dict[str, Any], steps: dict[str, Step]) -> None:
@@ -89,25 +133,60 @@ def write_checkpoint(path: Path, stamp: str, facts: dict[str, Any], steps: dict[
         os.fsync(file.fileno())
 
 
-def open_checkpoint(path: Path) -> Checkpoint | None:
-    """None if it is absent or damaged, as then the night is simply computed again."""
+def open_checkpoint(path: Path, *, check_tables: bool = True) -> Checkpoint | None:
+    """None if it is absent or damaged, as then the night is simply computed again.
+
+    Without `check_tables` only the index is read, and a damaged table raises when it is asked for.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             index = json.loads(archive.read(_INDEX))
             if index["format_version"] > FORMAT_VERSION:
                 raise CohortError(f"{path} was written by a newer cohort. Upgrade cohort.")
-            for name, step in index["steps"].items():
+            for name, step in index["steps"].items() if check_tables else ():
                 for table in step["tables"]:
                     archive.read(f"{name}/{table}.parquet")
-        return Checkpoint(path, index["stamp"], index["facts"], index["steps"])
+            checksums = sorted((member.filename, member.CRC) for member in archive.infolist())
+        digest = hashlib.sha256(repr(checksums).encode()).hexdigest()[:32]
+        return Checkpoint(path, index["stamp"], digest, index["facts"], index["steps"])
     except _DAMAGE:
         return None
 
 
 def read_facts(path: Path) -> dict[str, Any]:
-    """The facts alone, without checking the tables. Empty if the file is absent or damaged."""
+    """The facts alone. Empty if the file is absent or its index is damaged."""
     try:
         with zipfile.ZipFile(path) as archive:
             return dict(json.loads(archive.read(_INDEX))["facts"])
     except _DAMAGE:
         return {}
+
+
+def salvage(path: Path) -> Checkpoint | None:
+    """The steps that are intact, in memory."""
+    checkpoint = open_checkpoint(path, check_tables=False)
+    if checkpoint is None:
+        return None
+    checkpoint, intact = checkpoint.in_memory(), {}
+    for name, entry in checkpoint.steps.items():
+        with suppress(InputError):
+            checkpoint.read_step(name)
+            intact[name] = entry
+    return replace(checkpoint, steps=intact)
+
+
+def written_elsewhere(path: Path, stamp: str) -> Checkpoint | None:
+    """The index of a checkpoint that a worker says it has just written, with that stamp.
+
+    NFS remembers for up to a minute that a file was absent, or was another. Opening its folder
+    makes it ask again.
+    """
+    for wait_s in _WAITS_S:
+        checkpoint = open_checkpoint(path, check_tables=False)
+        if checkpoint and checkpoint.stamp == stamp:
+            return checkpoint
+        time.sleep(wait_s)
+        for folder in (path.parent.parent, path.parent):
+            with suppress(OSError), os.scandir(folder) as entries:
+                next(entries, None)
+    return None

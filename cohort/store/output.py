@@ -1,6 +1,8 @@
 """The output folder: where each thing lies in it, and its record `run.json`."""
 
 import json
+import shutil
+import uuid
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,6 +10,14 @@ from typing import Any
 from cohort.errors import CohortError
 from cohort.store.atomic import clear_leftovers, write_text
 from cohort.version import OUTPUT_FORMAT
+
+
+def discard(path: Path) -> None:
+    """Delete a file or a folder. It is renamed first, so that no half is left in its place."""
+    if path.exists():
+        aside = path.with_name(f".partial-{uuid.uuid4().hex}")
+        path.rename(aside)
+        shutil.rmtree(aside) if aside.is_dir() and not aside.is_symlink() else aside.unlink()
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,10 @@ class Output:
     @property
     def actigraphy_checkpoints(self) -> Path:
         return self.checkpoints / "actigraphy"
+
+    @property
+    def parts(self) -> Path:
+        return self.checkpoints / "parts"
 
     @property
     def orp_table(self) -> Path:
@@ -86,7 +100,7 @@ class Output:
             ) from None
 
     def clear_leftovers(self) -> None:
-        for folder in (self.root, *self._folders, self.actigraphy_checkpoints):
+        for folder in (self.root, *self._folders, self.actigraphy_checkpoints, self.parts):
             clear_leftovers(folder)
 
     @property

@@ -1,10 +1,13 @@
 """The published tables: written a batch of nights at a time, and swapped in all together."""
 
+import shutil
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import polars as pl
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from cohort.errors import CohortError
@@ -24,22 +27,47 @@ class TableWriter:
         self._folder = folder
         self._files = files
         self._writers: dict[str, pq.ParquetWriter] = {}
+        self._n_files: Counter[str] = Counter()
 
     def append(self, table: Table, frame: pl.DataFrame) -> None:
+        if frame.is_empty() and not table.takes_covariates:
+            return
         rows = table.conform(frame).to_arrow()
-        if table.name not in self._writers:
-            path = self._folder / table.name / "part-00000.parquet"
-            path.parent.mkdir(parents=True)
-            schema = rows.schema.with_metadata({_VERSION_KEY: str(OUTPUT_FORMAT)})
-            writer = pq.ParquetWriter(path, schema, compression="zstd", write_page_checksum=True)
-            self._writers[table.name] = self._files.enter_context(writer)
-        if rows.num_rows:
-            self._writers[table.name].write_table(rows)
+        self._writer(table, rows.schema).write_table(rows)
+
+    def adopt(self, table: Table, path: Path) -> None:
+        """Add a file that another writer made, after all that has been appended."""
+        final = self._next_path(table)
+        try:
+            final.hardlink_to(path)
+        except OSError:  # Not every filesystem has links.
+            shutil.copyfile(path, final)
 
     def add_empty_tables(self) -> None:
         for table in TABLES.values():
-            if table.name not in self._writers:
-                self.append(table, table.empty())
+            if not self._n_files[table.name]:
+                self._writer(table, table.empty().to_arrow().schema)
+
+    def _writer(self, table: Table, schema: pa.Schema) -> pq.ParquetWriter:
+        if table.name not in self._writers:
+            marked = schema.with_metadata({_VERSION_KEY: str(OUTPUT_FORMAT)})
+            # Measured values seldom repeat, and trying a dictionary on them takes most of the time.
+            repeating = [each.name for each in schema if not pa.types.is_floating(each.type)]
+            writer = pq.ParquetWriter(
+                self._next_path(table),
+                marked,
+                compression="zstd",
+                use_dictionary=repeating,
+                write_page_checksum=True,
+            )
+            self._writers[table.name] = self._files.enter_context(writer)
+        return self._writers[table.name]
+
+    def _next_path(self, table: Table) -> Path:
+        path = self._folder / table.name / f"part-{self._n_files[table.name]:05}.parquet"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self._n_files[table.name] += 1
+        return path
 
 
 @contextmanager

@@ -98,6 +98,8 @@ def test_expected_disk_use_holds_what_a_run_takes(tmp_path):
     run(tmp_path / "source", tmp_path / "out")
     paths = list((tmp_path / "out").rglob("*"))
     files = [path for path in paths if path.is_file()]
-    assert (expected["files"], expected["folders"]) == (len(files), len(paths) - len(files) + 1)
+    # Headers do not tell which of a part's 11 tables will have rows.
+    assert 0 <= expected["files"] - len(files) <= 22
+    assert 0 <= expected["folders"] - (len(paths) - len(files) + 1) <= 11
     n_bytes = sum(path.stat().st_size for path in files)
     assert expected["least_bytes"] <= n_bytes <= expected["most_bytes"]

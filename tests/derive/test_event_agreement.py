@@ -38,7 +38,7 @@ def night(scorers, looked=(), night_id="n", recorded_s=100, **facts):
 def agreement(*nights, **settings):
     step = EventAgreement(AgreementSettings(resamples=100, **settings))
     step.add(nights)
-    frames = step.agreement({each.night_id: each.night_id for each in nights})
+    frames = step.pooled_rows({each.night_id: each.night_id for each in nights})
     table = AGREEMENT.conform(pl.concat([AGREEMENT.empty(), *frames], how="diagonal_relaxed"))
     return table.filter(pl.col("night_id").is_null())
 

@@ -31,7 +31,8 @@ def counted(*batches, sleep_wake_only=(), **settings):
 
 def agreement(*batches, subjects=None, **options):
     subjects = subjects or {name: name for batch in batches for name in batch["night_id"]}
-    frames = counted(*batches, **options).agreement(subjects)
+    step = counted(*batches, **options)
+    frames = [*step.night_rows(), *step.pooled_rows(subjects)]
     return AGREEMENT.conform(pl.concat([AGREEMENT.empty(), *frames], how="diagonal_relaxed"))
 
 
@@ -79,7 +80,7 @@ def test_second_passes_and_computed_scorers_are_paired_but_are_not_among_all_sco
 
 def test_confusion_follows_the_names_and_recall_follows_the_reference():
     night = staged("n", {"ann": "W222", "consensus": "WW22"})
-    cells = pl.concat(counted(night).confusion(), how="diagonal").filter(night_id="n")
+    cells = pl.concat(counted(night).confusion(pooled=False), how="diagonal").filter(night_id="n")
     assert cells.height == 25
     assert cells.filter(stage_a="N2", stage_b="W")["n", "percent"].row(0) == (1, 25)
     assert one(agreement(night), "stage_recall", stage="W")["value"] == 0.5

@@ -9,7 +9,6 @@ from unittest import mock
 import pytest
 
 from cohort.pipeline import eeg_steps, job
-from cohort.pipeline.orp_step import orp_model
 from cohort.pipeline.settings import HOW_IT_RUNS, Settings
 from cohort.section import dotted_names
 from cohort.store.checkpoints import open_checkpoint
@@ -164,11 +163,7 @@ def test_a_setting_changes_the_stamps_that_it_should_and_no_others(one_night, tm
     value = saved if name == "orp.table" else other_value(name)
     before, stores = stamps(out), snapshot(out / "signals")
     # The joins are the slow part, and have no stamp of their own.
-    with mock.patch.object(
-        job,
-        "publish",
-        side_effect=lambda plan, nights, _, __, report: orp_model(plan, nights, report),
-    ) as publish:
+    with mock.patch.object(job, "joined_parts"), mock.patch.object(job, "publish") as publish:
         sent = run(one_night / "source", out, {name: value}).sent
     expected = REDONE[name if name in REDONE else name.split(".")[0]]
     assert {step for step, own in stamps(out).items() if own != before[step]} == {
@@ -209,7 +204,11 @@ def values(out):
 def touched(out, before):
     after = snapshot(out)
     paths = (path for path in {*before, *after} if before.get(path) != after.get(path))
-    return {"/".join(path.split("/")[:2]) for path in paths if not path.startswith("tables")}
+    return {
+        "/".join(path.split("/")[:2])
+        for path in paths
+        if not path.startswith(("tables", "checkpoints/parts"))
+    }
 
 
 def test_an_unchanged_job_touches_nothing_but_its_record(source, out):
@@ -328,6 +327,6 @@ def test_a_run_stopped_while_joining_keeps_the_old_tables_and_then_finishes(sour
 
 
 def test_tables_do_not_depend_on_how_nights_are_batched(fresh, tmp_path):
-    with mock.patch("cohort.pipeline.publish._NIGHTS_PER_BATCH", 1):
+    with mock.patch("cohort.pipeline.joins._NIGHTS_PER_BATCH", 1):
         run(fresh / "source", tmp_path)
     assert_same_tables(read_tables(tmp_path), read_tables(fresh / "out"))

@@ -6,7 +6,7 @@ from cohort.findings import Finding
 from cohort.pipeline.actigraphy.subject import SubjectTask, about
 from cohort.pipeline.progress import Counter, OnProgress
 from cohort.pipeline.stamps import stamp
-from cohort.store.checkpoints import Checkpoint, open_checkpoint
+from cohort.store.checkpoints import Checkpoint, open_checkpoint, written_elsewhere
 
 
 class Subjects:
@@ -17,7 +17,7 @@ class Subjects:
         for task in tasks:
             if task.files.problem:
                 self._fail(task, task.files.problem)
-            elif not self._take_checkpoint(task):
+            elif not self._take(task, open_checkpoint(task.checkpoint_path)):
                 self.pending.append(task)
 
     @property
@@ -30,13 +30,12 @@ class Subjects:
     ) -> None:
         counter = Counter("Actigraphy", len(self.pending), on_progress)
         for task, failure in outcomes:
-            if failure or not self._take_checkpoint(task):
+            if failure or not self._take(task, written_elsewhere(task.checkpoint_path, task.stamp)):
                 message = f"{task.checkpoint_path} did not appear. Workers must share this disk."
                 self._fail(task, failure or Finding("error", "cluster_error", message))
             counter.advance(failure=self.failures.get(task.files.subject_id))
 
-    def _take_checkpoint(self, task: SubjectTask) -> bool:
-        checkpoint = open_checkpoint(task.checkpoint_path)
+    def _take(self, task: SubjectTask, checkpoint: Checkpoint | None) -> bool:
         if checkpoint is None or checkpoint.stamp != task.stamp:
             return False
         self.checkpoints[task.files.subject_id] = checkpoint
