@@ -14,7 +14,7 @@ from cohort.formats.edf_fields import named
 from cohort.formats.edf_header import Header, read_header
 from cohort.formats.edf_length import expected_length, length_findings, require_records
 from cohort.formats.edf_limits import MAX_DURATION_S, too_long
-from cohort.formats.edf_records import BLOCK_BYTES, Records
+from cohort.formats.edf_records import BLOCK_BYTES, Records, Room
 from cohort.formats.edf_source import Source, open_source
 from cohort.formats.edf_timeline import Timeline
 from cohort.formats.recording import Annotation, Recording, Segment, Signal
@@ -54,23 +54,24 @@ class EdfReader:
     def __init__(self, source: Source) -> None:
         self._source = source
         self._header = header = read_header(source)
-        expected_length(source, header)
+        # A gzipped file, or one that is still growing, may turn out to have another number.
+        self.n_records_expected = expected_length(source, header)[0]
         self._records = Records(source, header)
         self._n_out_of_range = [0] * len(header.signals)
         self.signals = header.signals
         self.dtype = np.dtype("<i2" if header.sample_bytes == 2 else "<i4")
 
-    def read_samples(self) -> Iterator[tuple[int, np.ndarray]]:
+    def read_samples(self, room: Room) -> Iterator[tuple[int, np.ndarray]]:
         """Yield a signal's index with its next samples. Any past its `n_samples` are to be cut."""
         bound = 2 ** (8 * self._header.sample_bytes - 1)
-        for index, samples in self._records.read(with_samples=True):
+        for index, samples in self._records.read(room):
             self._n_out_of_range[index] += _count_outside(samples, self.signals[index], bound)
             yield index, samples
 
     def read_annotations(self) -> tuple[list[Annotation], list[Finding]]:
         if not self._header.annotation_slots:
             return [], []
-        for _ in self._records.read(with_samples=False):
+        for _ in self._records.read(room=None):
             pass
         records = self._records
         findings = [*self._length_findings(), *records.parser.findings()]

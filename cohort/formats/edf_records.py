@@ -1,6 +1,6 @@
 """One pass through an EDF's data records, in blocks, so memory does not grow with the file."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from cohort.formats.edf_timeline import Timeline
 
 # Small enough to stay in the processor's cache, and a multiple of both sample widths.
 BLOCK_BYTES = 3 * 2**20
+
+# Given a signal's index and a number of samples, the contiguous array that they are to fill.
+Room = Callable[[int, int], np.ndarray]
 
 
 class Records:
@@ -25,8 +28,8 @@ class Records:
         self.n_records = 0
         self.n_spare_bytes = 0
 
-    def read(self, *, with_samples: bool) -> Iterator[tuple[int, np.ndarray]]:
-        """Yield each signal's index with its next samples.
+    def read(self, room: Room | None) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield each signal's index with its next samples, or nothing if there is no `room`.
 
         A record longer than a block is passed on before it is known to be whole, so the samples
         may run past `n_records`.
@@ -34,8 +37,10 @@ class Records:
         self._source.skip_to(self._header.n_bytes)
         is_long = self._header.record_bytes > BLOCK_BYTES
         for slot, raw in self._long_records() if is_long else self._short_records():
-            if with_samples and slot.signal_index is not None:
-                yield slot.signal_index, _integers(raw, self._header.sample_bytes)
+            if room and slot.signal_index is not None:
+                samples = room(slot.signal_index, raw.size // self._header.sample_bytes)
+                _decode(raw, self._header.sample_bytes, samples)
+                yield slot.signal_index, samples
 
     def _short_records(self) -> Iterator[tuple[Slot, np.ndarray]]:
         record_bytes = self._header.record_bytes
@@ -86,11 +91,13 @@ def _cut(block: bytes, record_start: int, slot: Slot) -> bytes:
     return block[start : start + slot.n_bytes]
 
 
-def _integers(raw: np.ndarray, sample_bytes: int) -> np.ndarray:
+def _decode(raw: np.ndarray, sample_bytes: int, samples: np.ndarray) -> None:
     if sample_bytes == 2:
-        return np.ascontiguousarray(raw.view("<i2")).reshape(-1)
+        recorded = raw.view("<i2")
+        samples.reshape(recorded.shape)[:] = recorded
+        return
     packed = np.ascontiguousarray(raw).reshape(-1)
     # Read each 3-byte sample as the top of a 4-byte word, so that the shift extends its sign.
     padded = np.concatenate([np.zeros(1, np.uint8), packed])
     words: np.ndarray = np.ndarray(packed.size // 3, "<i4", padded, strides=(3,))
-    return words >> 8
+    np.right_shift(words, 8, out=samples)

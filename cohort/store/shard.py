@@ -6,6 +6,7 @@ allows chunks in any order with the index last, so here they are appended as the
 
 import os
 from array import array
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -80,37 +81,76 @@ class Shard:
         }
 
 
-class ShardWriter:
-    """Takes each row's samples in order, and holds one chunk of each in memory."""
+class _Row:
+    """Samples are decoded into this buffer and compressed from it, with no copy in between."""
 
-    def __init__(self, file: BinaryIO, n_rows: int, chunk_samples: int, dtype: np.dtype) -> None:
+    def __init__(self, chunk_samples: int, n_kept: int, dtype: np.dtype) -> None:
+        self._chunk_samples = chunk_samples
+        self._buffer = np.empty(n_kept, dtype)
+        # Those in between have not been compressed yet.
+        self._start = self._stop = 0
+        self._is_whole = True
+
+    def room(self, n_samples: int) -> np.ndarray:
+        if self._stop + n_samples > self._buffer.size:
+            pending = self._buffer[self._start : self._stop]
+            if self._buffer.size < pending.size + n_samples:
+                self._buffer = np.empty(self._chunk_samples + n_samples, pending.dtype)
+            self._buffer[: pending.size] = pending
+            self._start, self._stop, self._is_whole = 0, pending.size, False
+        self._stop += n_samples
+        return self._buffer[self._stop - n_samples : self._stop]
+
+    def full_chunks(self) -> Iterator[np.ndarray]:
+        while self._stop - self._start >= self._chunk_samples:
+            self._start += self._chunk_samples
+            yield self._buffer[self._start - self._chunk_samples : self._start]
+
+    def last_chunk(self) -> np.ndarray | None:
+        pending = self._buffer[self._start : self._stop]
+        return np.pad(pending, (0, self._chunk_samples - pending.size)) if pending.size else None
+
+    def whole(self) -> np.ndarray | None:
+        return self._buffer[: self._stop] if self._is_whole else None
+
+
+class ShardWriter:
+    """Takes each row's samples in order, and holds about one chunk of each in memory.
+
+    `n_kept` has a number for each row. A row that turns out no longer than that is held whole.
+    """
+
+    def __init__(
+        self, file: BinaryIO, n_kept: Sequence[int], chunk_samples: int, dtype: np.dtype
+    ) -> None:
         self._file = file
-        self._pending = np.empty((n_rows, chunk_samples), dtype)
-        self._n_pending = [0] * n_rows
+        self._chunk_samples, self._dtype = chunk_samples, dtype
+        self._rows = [_Row(chunk_samples, each, dtype) for each in n_kept]
         # For each row, the offset and length of each chunk in turn.
-        self._extents = [array("Q") for _ in range(n_rows)]
+        self._extents = [array("Q") for _ in n_kept]
         self._n_bytes = 0
         self._syncing: Future[None] | None = None
         self._n_bytes_synced = 0
 
-    def append(self, row: int, samples: np.ndarray) -> None:
-        chunk = self._pending[row]
-        while samples.size:
-            start = self._n_pending[row]
-            taken, samples = samples[: chunk.size - start], samples[chunk.size - start :]
-            chunk[start : start + taken.size] = taken
-            self._n_pending[row] += taken.size
-            if self._n_pending[row] == chunk.size:
-                self._write_chunk(row)
+    def room(self, row: int, n_samples: int) -> np.ndarray:
+        """Where the row's next samples go. Fill it, and then call `write_full_chunks`."""
+        return self._rows[row].room(n_samples)
+
+    def write_full_chunks(self, row: int) -> None:
+        for chunk in self._rows[row].full_chunks():
+            self._write_chunk(row, chunk)
+
+    def whole(self, row: int) -> np.ndarray | None:
+        return self._rows[row].whole()
 
     def finish(self, name: str, n_samples: int) -> Shard:
         """Write the last chunks and the index, and make the file durable."""
-        n_rows, chunk_samples = self._pending.shape
+        n_rows, chunk_samples = len(self._rows), self._chunk_samples
         n_chunks = -(-n_samples // chunk_samples)
         index = np.full((n_rows, 2 * n_chunks), _ABSENT, "<u8")
         for row in range(n_rows):
-            if self._n_pending[row]:
-                self._write_chunk(row)
+            if (chunk := self._rows[row].last_chunk()) is not None:
+                self._write_chunk(row, chunk)
             extents = self._extents[row][: 2 * n_chunks]
             index[row, : len(extents)] = extents
         checksum = self._write_checked(index.tobytes())
@@ -118,13 +158,10 @@ class ShardWriter:
         if self._syncing:
             self._syncing.result()
         os.fsync(self._file.fileno())
-        dtype = self._pending.dtype.name
+        dtype = self._dtype.name
         return Shard(name, dtype, n_rows, n_samples, chunk_samples, self._n_bytes, checksum)
 
-    def _write_chunk(self, row: int) -> None:
-        chunk = self._pending[row]
-        chunk[self._n_pending[row] :] = 0
-        self._n_pending[row] = 0
+    def _write_chunk(self, row: int, chunk: np.ndarray) -> None:
         offset = self._n_bytes
         self._write_checked(blosc.compress(chunk, b"lz4", _LEVEL, blosc.BITSHUFFLE))
         self._extents[row].extend((offset, self._n_bytes - offset))

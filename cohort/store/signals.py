@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
+from typing import Self
 
 import google_crc32c
 import numpy as np
@@ -22,7 +23,7 @@ from cohort.store.signals_manifest import (
     digest,
     read_manifest,
 )
-from cohort.store.signals_writer import write_store
+from cohort.store.signals_writer import write_and_keep, write_store
 
 __all__ = ["FORMAT_VERSION", "SignalStore", "expected_store_files", "write_store"]
 
@@ -45,6 +46,15 @@ class SignalStore:
         self.source_stamp = manifest.source_stamp
         self.content_digest = manifest.content_digest
         self._whole: dict[int, np.ndarray] = {}
+        self._converted: dict[int, np.ndarray] = {}
+
+    @classmethod
+    def from_edf(cls, edf_path: Path, store_path: Path, source_stamp: str) -> Self:
+        """Write the store and open it, so that `read_whole` need not read back what just passed."""
+        converted = write_and_keep(edf_path, store_path, source_stamp, _KEPT_BYTES)
+        store = cls(store_path)
+        store._converted = converted
+        return store
 
     @cached_property
     def annotations(self) -> list[Annotation]:
@@ -77,7 +87,9 @@ class SignalStore:
         """All of a signal's integers, read-only, and kept for the next kernel if there is room."""
         if index in self._whole:
             return self._whole[index]
-        digital = self.read_digital(index)
+        digital = self._converted.get(index)
+        if digital is None:
+            digital = self.read_digital(index)
         digital.flags.writeable = False
         if digital.nbytes + sum(each.nbytes for each in self._whole.values()) <= _KEPT_BYTES:
             self._whole[index] = digital

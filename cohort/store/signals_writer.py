@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import google_crc32c
+import numpy as np
 
 from cohort.formats.edf import EdfReader, open_edf
 from cohort.formats.recording import Recording, Signal
@@ -25,29 +26,57 @@ from cohort.store.signals_manifest import (
 )
 
 _ROW_ATTRIBUTES = ("index", "label", "unit", "rate_hz", "n_samples", "gain", "offset")
+# Fewer and larger writes cost the system a third less.
+_FILE_BUFFER_BYTES = 2**20
+
+# By index, all the integers of some signals.
+Kept = dict[int, np.ndarray]
 
 
 def write_store(edf_path: Path, store_path: Path, source_stamp: str) -> None:
     """Make the store, or replace it. On any failure what was at `store_path` is left as it was."""
+    write_and_keep(edf_path, store_path, source_stamp, kept_bytes=0)
+
+
+def write_and_keep(edf_path: Path, store_path: Path, source_stamp: str, kept_bytes: int) -> Kept:
+    """As `write_store`, and hand back as many of the signals as fit in `kept_bytes`."""
     store_path = Path(store_path)
     with open_edf(edf_path) as edf, publishing(store_path) as folder:
         folder.mkdir()
-        manifest = _convert(edf, folder, source_stamp)
+        manifest, kept = _convert(edf, folder, source_stamp, _n_kept(edf, kept_bytes))
         _write_document(folder, "", root_metadata(manifest))
     _sync_folder(store_path.parent)
+    return kept
 
 
-def _convert(edf: EdfReader, folder: Path, source_stamp: str) -> Manifest:
+def _n_kept(edf: EdfReader, spare_bytes: int) -> list[int]:
+    """For each signal in turn, its length if it still fits, and otherwise 0."""
+    lengths = []
+    for signal in edf.signals:
+        n_samples = signal.samples_per_record * edf.n_records_expected
+        lengths.append(n_samples if n_samples * edf.dtype.itemsize <= spare_bytes else 0)
+        spare_bytes -= lengths[-1] * edf.dtype.itemsize
+    return lengths
+
+
+def _convert(
+    edf: EdfReader, folder: Path, source_stamp: str, n_kept: list[int]
+) -> tuple[Manifest, Kept]:
     plans = plan_arrays(edf.signals)
     rows = {
         signal.index: (plan.name, row) for plan in plans for row, signal in enumerate(plan.signals)
     }
     checksums, n_written = [0] * len(rows), [0] * len(rows)
     with ExitStack() as files:
-        writers = {plan.name: _open_writer(files, folder, plan, edf) for plan in plans}
-        for index, samples in edf.read_samples():
+        writers = {plan.name: _open_writer(files, folder, plan, edf, n_kept) for plan in plans}
+
+        def room(index: int, n_samples: int) -> np.ndarray:
             name, row = rows[index]
-            writers[name].append(row, samples)
+            return writers[name].room(row, n_samples)
+
+        for index, samples in edf.read_samples(room):
+            name, row = rows[index]
+            writers[name].write_full_chunks(row)
             checksums[index] = google_crc32c.extend(checksums[index], samples)
             n_written[index] += samples.size
         recording, annotations, findings = edf.contents()
@@ -55,17 +84,19 @@ def _convert(edf: EdfReader, folder: Path, source_stamp: str) -> Manifest:
             plan.name: writers[plan.name].finish(plan.name, _longest(plan, recording))
             for plan in plans
         }
-    places = []
+    places, kept = [], {}
     for signal in recording.signals:
         name, row = rows[signal.index]
         if n_written[signal.index] > signal.n_samples:  # The file ended inside a very long record.
             checksums[signal.index] = _checksum(folder, shards[name], row, signal.n_samples)
         places.append(Place(name, row, checksums[signal.index]))
+        if (whole := writers[name].whole(row)) is not None:
+            kept[signal.index] = whole[: signal.n_samples]
     documents = [_write_array(folder, shards[plan.name], plan, recording) for plan in plans]
     if annotations:
         metadata = group_metadata({"annotations": annotations})
         documents.append(_write_document(folder, ANNOTATIONS_GROUP, metadata))
-    return Manifest(
+    manifest = Manifest(
         source_stamp=source_stamp,
         content_digest=digest(encode([recording, annotations, findings, checksums])),
         recording=recording,
@@ -74,12 +105,16 @@ def _convert(edf: EdfReader, folder: Path, source_stamp: str) -> Manifest:
         shards=tuple(shards.values()),
         documents=tuple(documents),
     )
+    return manifest, kept
 
 
-def _open_writer(files: ExitStack, folder: Path, plan: ArrayPlan, edf: EdfReader) -> ShardWriter:
+def _open_writer(
+    files: ExitStack, folder: Path, plan: ArrayPlan, edf: EdfReader, n_kept: list[int]
+) -> ShardWriter:
     (folder / plan.name).mkdir()
-    file = files.enter_context((folder / plan.name / SHARD_NAME).open("wb"))
-    return ShardWriter(file, len(plan.signals), plan.chunk_samples, edf.dtype)
+    file = files.enter_context((folder / plan.name / SHARD_NAME).open("wb", _FILE_BUFFER_BYTES))
+    own = [n_kept[signal.index] for signal in plan.signals]
+    return ShardWriter(file, own, plan.chunk_samples, edf.dtype)
 
 
 def _signals_of(plan: ArrayPlan, recording: Recording) -> list[Signal]:

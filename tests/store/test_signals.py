@@ -12,6 +12,7 @@ from cohort.errors import InputError
 from cohort.formats import edf_limits, edf_records
 from cohort.formats.edf import read_recording
 from cohort.formats.recording import Annotation, Segment
+from cohort.store import signals
 from cohort.store.signals import SignalStore, expected_store_files, write_store
 from tests.edf_bytes import Channel, edf_bytes, ramp, tal
 
@@ -189,6 +190,38 @@ def test_content_does_not_depend_on_block_size_or_compression(
     pieces.check()
     assert pieces.content_digest == whole.content_digest
     assert_array_equal(pieces.read_digital(0), np.arange(2100 if n_cut else 2800))
+
+
+@pytest.mark.parametrize("kept_bytes", [0, 100, 2**20])
+@pytest.mark.parametrize("block_bytes", [60, 3000, 2**20])
+@pytest.mark.parametrize(
+    ("pack", "n_declared"), [(bytes, 4), (gzip.compress, 2), (gzip.compress, 9)]
+)
+@pytest.mark.parametrize(("n_cut", "bdf"), [(0, False), (900, False), (900, True)])
+def test_a_store_made_and_opened_at_once_holds_and_gives_the_same(
+    convert, tmp_path, monkeypatch, kept_bytes, block_bytes, pack, n_declared, n_cut, bdf
+):
+    channels = [ramp("A", 700, 4), ramp("B", 3, 4)]
+    data = edf_bytes(channels, record_duration_s=700, n_records=n_declared, bdf=bdf)
+    plain = convert(pack(data[: len(data) - n_cut]), "plain")
+    monkeypatch.setattr(edf_records, "BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr(signals, "_KEPT_BYTES", kept_bytes)
+    store = SignalStore.from_edf(tmp_path / "night.edf", tmp_path / "kept.zarr", "stamp")
+    store.check()
+    assert store.content_digest == plain.content_digest
+    for index, per_record in enumerate((700, 3)):
+        assert_array_equal(store.read_whole(index), np.arange(per_record * (3 if n_cut else 4)))
+        assert not store.read_whole(index).flags.writeable
+
+
+def test_only_a_signal_that_found_no_room_is_read_back(tmp_path, monkeypatch):
+    (tmp_path / "night.edf").write_bytes(HALF_HOUR)
+    monkeypatch.setattr(signals, "_KEPT_BYTES", 40_000)
+    store = SignalStore.from_edf(tmp_path / "night.edf", tmp_path / "night.zarr", "")
+    (store.path / "10hz" / "c.0.0").unlink()
+    assert_array_equal(store.read_whole(0), np.arange(18_000))
+    with pytest.raises(InputError, match="missing or damaged"):
+        store.read_whole(1)
 
 
 def test_a_cut_gzip_keeps_its_whole_records(convert):
