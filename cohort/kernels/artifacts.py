@@ -13,6 +13,8 @@ from cohort.section import Section
 
 _FLAT_PIECE_S = 3
 _NEIGHBOURS_EACH_SIDE = 7
+_SEARCH_BLOCK = 2**16
+_EPOCHS_AT_ONCE = 32
 
 
 class ArtifactSettings(Section):
@@ -47,9 +49,12 @@ def flag(
     flat = ~missing & (span_uv <= settings.flat_uv)
     measurable = ~(missing | flat)
     epochs_uv = eeg.broad_uv.reshape(-1, EPOCH_SAMPLES)
-    power_uv2 = _mean_square(epochs_uv)
-    # The first difference weighs fast activity, such as muscle, that slow waves would hide.
-    slope_uv2 = _mean_square(np.diff(epochs_uv, axis=1))
+    power_uv2, slope_uv2 = np.empty((2, eeg.n_epochs), epochs_uv.dtype)
+    for first in range(0, eeg.n_epochs, _EPOCHS_AT_ONCE):
+        batch = slice(first, first + _EPOCHS_AT_ONCE)
+        power_uv2[batch] = _mean_square(epochs_uv[batch])
+        # The first difference weighs fast activity, such as muscle, that slow waves would hide.
+        slope_uv2[batch] = _mean_square(np.diff(epochs_uv[batch], axis=1))
     outlier = power_uv2 > settings.outlier_rms_uv**2
     for power in (power_uv2[measurable], slope_uv2[measurable]):
         outlier[measurable] |= power > settings.outlier_ratio * _running_median(power)
@@ -86,21 +91,31 @@ def share_at_limit(
     three samples or more, which the crest of a wave is not.
     """
     declared = set(limits)
-    extremes = {
-        min(stretch.samples.min() for stretch in digital),
-        max(stretch.samples.max() for stretch in digital),
-    }
+    ranges = [_block_ranges(stretch.samples) for stretch in digital]
+    extremes = {min(each.min() for each in ranges), max(each.max() for each in ranges)}
     count = np.zeros(n_epochs)
     if len(extremes) == 1:
         return count
-    for stretch in digital:
+    for stretch, own_ranges in zip(digital, ranges, strict=True):
         for extreme in extremes:
-            at_limit = np.flatnonzero(stretch.samples == extreme)
+            at_limit = _positions_of(extreme, stretch.samples, own_ranges)
             if extreme not in declared:
                 at_limit = _in_runs_of_three(at_limit)
             time_s = stretch.onset_s + at_limit / rate_hz
             count += np.bincount((time_s // EPOCH_S).astype(np.intp), minlength=n_epochs)[:n_epochs]
     return count / (EPOCH_S * rate_hz)
+
+
+def _block_ranges(samples: np.ndarray) -> np.ndarray:
+    """The lowest and the highest of each block, so that few need be searched for an extreme."""
+    starts = np.arange(0, samples.size, _SEARCH_BLOCK)
+    return np.array([each.reduceat(samples, starts) for each in (np.minimum, np.maximum)])
+
+
+def _positions_of(extreme: float, samples: np.ndarray, block_ranges: np.ndarray) -> np.ndarray:
+    starts = np.flatnonzero((block_ranges == extreme).any(axis=0)) * _SEARCH_BLOCK
+    found = [start + np.flatnonzero(samples[start:][:_SEARCH_BLOCK] == extreme) for start in starts]
+    return np.concatenate([np.empty(0, np.intp), *found])
 
 
 def _in_runs_of_three(positions: np.ndarray) -> np.ndarray:

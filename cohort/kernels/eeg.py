@@ -73,16 +73,26 @@ def prepare(
         lambda hz: uv_per_step * broad_gain(hz),
         lambda hz: uv_per_step * broad_gain(hz) * _low_pass_gain(hz, SLOW_LOW_PASS_HZ, 4),
     )
-    signals_uv = np.zeros((2, n_epochs * EPOCH_SAMPLES), np.float32)
-    spans = [(0, 0)]
+    n_samples = n_epochs * EPOCH_SAMPLES
+    parts_uv, spans = [], [(0, 0)]
     for stretch in stretches:
         start = round(stretch.onset_s * RATE_HZ)
         filtered_uv = resample_and_filter(stretch.samples, rate_hz, gains)
-        stop = min(start + filtered_uv.shape[1], signals_uv.shape[1])
+        stop = min(start + filtered_uv.shape[1], n_samples)
         if stop > start:
-            signals_uv[:, start:stop] = filtered_uv[:, : stop - start]
+            parts_uv.append(filtered_uv[:, : stop - start])
             spans.append((start, stop))
-    return Eeg(signals_uv[0], signals_uv[1], np.array(spans), bandwidth_hz(rate_hz))
+    broad_uv, slow_uv = _placed(parts_uv, spans[1:], n_samples)
+    return Eeg(broad_uv, slow_uv, np.array(spans), bandwidth_hz(rate_hz))
+
+
+def _placed(parts_uv: list[np.ndarray], spans: list[tuple[int, int]], n_samples: int) -> np.ndarray:
+    if spans == [(0, n_samples)]:
+        return parts_uv[0]
+    signals_uv = np.zeros((2, n_samples), np.float32)
+    for part_uv, (start, stop) in zip(parts_uv, spans, strict=True):
+        signals_uv[:, start:stop] = part_uv
+    return signals_uv
 
 
 def _low_pass_gain(frequency_hz: np.ndarray, corner_hz: float, order: int) -> np.ndarray:

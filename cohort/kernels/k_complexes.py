@@ -8,6 +8,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 from cohort.kernels.eeg import RATE_HZ, Eeg
 from cohort.kernels.measured import Columns, Measured, count_by_half_epoch
 from cohort.kernels.waves import Waves
+from cohort.kernels.windows import windows_at
 from cohort.section import Section
 
 
@@ -78,8 +79,7 @@ def _has_timely_trough(
     slow_uv: np.ndarray, waves: Waves, candidates: np.ndarray, settings: KComplexSettings
 ) -> np.ndarray:
     first = waves.first_sample[candidates]
-    offsets = np.arange(int(settings.max_duration_s * RATE_HZ) + 1)
-    wave_uv = slow_uv.take(first[:, None] + offsets, mode="clip")
+    wave_uv = windows_at(slow_uv, first, int(settings.max_duration_s * RATE_HZ) + 1)
     trough = first + (wave_uv == waves.trough_uv[candidates, None]).argmax(axis=1)
     time_s = trough / RATE_HZ - waves.onset_s[candidates]
     return (time_s >= settings.min_time_to_trough_s) & (time_s <= settings.max_time_to_trough_s)
@@ -95,5 +95,5 @@ def _stands_out(
 
 
 def _before(slow_uv: np.ndarray, first_sample: np.ndarray, length_s: float) -> np.ndarray:
-    offsets = np.arange(-round(length_s * RATE_HZ), 0)
-    return slow_uv.take(first_sample[:, None] + offsets, mode="clip")
+    length = round(length_s * RATE_HZ)
+    return windows_at(slow_uv, first_sample - length, length)

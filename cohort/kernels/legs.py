@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from cohort.kernels.eeg import Stretch
+from cohort.kernels.high_pass import high_pass
 from cohort.kernels.measured import Columns
 from cohort.section import Section
 
@@ -44,9 +45,6 @@ def amplitude(
     stretches: Iterable[Stretch], rate_hz: float, n_seconds: int, high_pass_hz: float
 ) -> np.ndarray:
     """The root mean square of each 0.1 s, in the samples' own steps, and NaN in gaps."""
-    from scipy.signal import butter, sosfilt
-
-    sos = butter(2, high_pass_hz, "highpass", fs=rate_hz, output="sos").astype(np.float32)
     rms = np.full(n_seconds * BINS_PER_S, np.nan, np.float32)
     for stretch in stretches:
         end_s = stretch.onset_s + stretch.samples.size / rate_hz
@@ -57,7 +55,7 @@ def amplitude(
         times_s = np.arange(first, stop + 1) / BINS_PER_S - stretch.onset_s
         edges = np.rint(times_s * rate_hz).astype(np.intp)
         # Forwards only, so that a large movement does not ring before its start.
-        power = sosfilt(sos, np.subtract(stretch.samples, stretch.samples[0], dtype=np.float32))
+        power = high_pass(stretch.samples, rate_hz, high_pass_hz)
         np.square(power, out=power)
         sums = np.add.reduceat(power[: edges[-1]], edges[:-1])
         rms[first:stop] = np.sqrt(sums / np.diff(edges))

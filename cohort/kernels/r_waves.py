@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from cohort.kernels.eeg import Stretch
 from cohort.kernels.resampling import RATE_HZ, resample_and_filter
+from cohort.kernels.windows import windows_at
 
 _REFRACTORY_SAMPLES = round(0.25 * RATE_HZ)
 _LEVEL_BLOCK_SAMPLES = 2 * RATE_HZ
@@ -77,8 +78,8 @@ def _find_beats(sharpness: np.ndarray) -> np.ndarray:
     peaks = peaks[
         (sharpness[peaks] > sharpness[peaks - 1]) & (sharpness[peaks] >= sharpness[peaks + 1])
     ]
-    nearby = peaks[:, None] + np.arange(-_REFRACTORY_SAMPLES, _REFRACTORY_SAMPLES + 1)
-    peaks = peaks[sharpness.take(nearby, mode="clip").argmax(axis=1) == _REFRACTORY_SAMPLES]
+    nearby = windows_at(sharpness, peaks - _REFRACTORY_SAMPLES, 2 * _REFRACTORY_SAMPLES + 1)
+    peaks = peaks[nearby.argmax(axis=1) == _REFRACTORY_SAMPLES]
 
     left, top, right = (sharpness[peaks + step].astype(np.float64) for step in (-1, 0, 1))
     return peaks + (left - right) / (2 * (left - 2 * top + right))

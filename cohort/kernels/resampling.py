@@ -6,7 +6,6 @@ from math import ceil
 
 import numpy as np
 import soxr
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 RATE_HZ = 120
@@ -19,7 +18,9 @@ Gain = Callable[[np.ndarray], np.ndarray]
 _BLOCK_S = 128
 # By then a 0.3 Hz high-pass has decayed to 2e-5, so the joins between blocks leave no trace.
 _MARGIN_S = 8
-_BLOCKS_AT_ONCE = 16
+_STEP_S = _BLOCK_S - 2 * _MARGIN_S
+# SciPy transforms four side by side. Many more would not stay in the processor's cache.
+_BLOCKS_AT_ONCE = 8
 
 
 def resample_and_filter(samples: np.ndarray, rate_hz: float, gains: Sequence[Gain]) -> np.ndarray:
@@ -30,23 +31,40 @@ def resample_and_filter(samples: np.ndarray, rate_hz: float, gains: Sequence[Gai
     if n_out == 0:
         return np.empty((len(gains), 0), np.float32)
     rate = round(rate_hz)
-    step, margin = (_BLOCK_S - 2 * _MARGIN_S) * rate, _MARGIN_S * rate
-    padded = np.pad(samples, (margin, margin + -samples.size % step), "reflect")
-    blocks = sliding_window_view(padded, _BLOCK_S * rate)[::step]
-
     frequency_hz = np.arange(_BLOCK_S * min(rate, RATE_HZ) // 2 + 1) / _BLOCK_S
     passed = 1.0 if rate == RATE_HZ else _anti_alias(frequency_hz / min(rate, RATE_HZ))
-    weights = [(gain(frequency_hz) * passed * RATE_HZ / rate).astype(np.float32) for gain in gains]
+    # Twice each, for the real and the imaginary part: NumPy's complex product is slower.
+    weights = [
+        np.repeat(gain(frequency_hz) * passed * RATE_HZ / rate, 2).astype(np.float32)
+        for gain in gains
+    ]
     kept = slice(_MARGIN_S * RATE_HZ, -_MARGIN_S * RATE_HZ)
-    rows = np.empty((len(gains), len(blocks), (_BLOCK_S - 2 * _MARGIN_S) * RATE_HZ), np.float32)
+    blocks = _blocks(samples, rate)
+    rows = np.empty((len(gains), len(blocks), _STEP_S * RATE_HZ), np.float32)
     for first in range(0, len(blocks), _BLOCKS_AT_ONCE):
         batch = slice(first, first + _BLOCKS_AT_ONCE)
+        centred = np.array(blocks[batch], np.float32)
         # A large offset would use up float32's few digits.
-        centred = np.subtract(blocks[batch], blocks[batch, :1], dtype=np.float32)
-        spectrum = fft.rfft(centred)[:, : frequency_hz.size]
+        centred -= centred[:, :1].copy()
+        parts = fft.rfft(centred).view(np.float32)[:, : 2 * frequency_hz.size]
         for row, weight in zip(rows, weights, strict=True):
-            row[batch] = fft.irfft(spectrum * weight, _BLOCK_S * RATE_HZ)[:, kept]
+            spectrum = (parts * weight).view(np.complex64)
+            row[batch] = fft.irfft(spectrum, _BLOCK_S * RATE_HZ)[:, kept]
     return rows.reshape(len(gains), -1)[:, :n_out]
+
+
+def _blocks(samples: np.ndarray, rate: int) -> list[np.ndarray]:
+    """They overlap, and the signal is mirrored at each end. Only those at the ends are copies."""
+    margin, length = _MARGIN_S * rate, _BLOCK_S * rate
+    period = max(2 * (samples.size - 1), 1)
+
+    def block(start: int) -> np.ndarray:
+        if start >= 0 and start + length <= samples.size:
+            return samples[start : start + length]
+        position = np.arange(start, start + length) % period
+        return samples[np.minimum(position, period - position)]
+
+    return [block(start - margin) for start in range(0, samples.size, _STEP_S * rate)]
 
 
 def _anti_alias(share_of_rate: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Sleep spindles (Younes and Hanly 2016, supplement)."""
 
+from math import ceil, floor
 from typing import Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import fft
 
 from cohort.kernels.eeg import EPOCH_S, RATE_HZ, Eeg
 from cohort.kernels.measured import Columns, Measured, count_by_half_epoch
+from cohort.kernels.windows import windows_at
 from cohort.section import Section
 
 _STEPS_PER_S = 5
@@ -66,28 +68,36 @@ def band_power_uv2(broad_uv: np.ndarray, settings: SpindleSettings) -> np.ndarra
     """
     frequency_hz = np.arange(settings.min_frequency_hz, settings.max_frequency_hz + 1)
     waves = np.exp(-2j * np.pi * np.outer(np.arange(RATE_HZ), frequency_hz) / RATE_HZ)
-    # Every fifth meets the first fifth's waves, and is then turned to its place in the second.
-    basis = waves[:_STEP_SAMPLES].astype(np.complex64).view(np.float32)
-    turns = waves[::_STEP_SAMPLES].astype(np.complex64).ravel()
-    seconds_uv = broad_uv.reshape(-1, RATE_HZ)
-    squares = np.empty(len(seconds_uv) * _STEPS_PER_S, np.float32)
-    for first in range(0, len(seconds_uv), _SECONDS_AT_ONCE):
-        # The batch's last windows reach into one more second.
-        fifths_uv = seconds_uv[first : first + _SECONDS_AT_ONCE + 1].reshape(-1, _STEP_SAMPLES)
-        products = fifths_uv @ basis
-        products.view(np.complex64).reshape(-1, turns.size)[:] *= turns
-        coefficients = products.copy()
-        for shift in range(1, _STEPS_PER_S):
-            coefficients[:-shift] += products[shift:]
-        batch = squares[first * _STEPS_PER_S : (first + _SECONDS_AT_ONCE) * _STEPS_PER_S]
-        np.einsum("ij,ij->i", coefficients[: batch.size], coefficients[: batch.size], out=batch)
-    return squares * np.float32(2 / RATE_HZ**2)
+    # By fifth, then a row for each real and each imaginary part.
+    basis = waves.astype(np.complex64).view(np.float32).reshape(_STEPS_PER_S, _STEP_SAMPLES, -1).mT
+    fifths_uv = broad_uv.reshape(-1, _STEPS_PER_S, _STEP_SAMPLES)
+    squares = np.empty((len(fifths_uv), _STEPS_PER_S), np.float32)
+    for first in range(0, len(fifths_uv), _SECONDS_AT_ONCE):
+        # The batch's last windows reach into one more second, which at the very end is silent.
+        own_uv = fifths_uv[first : first + _SECONDS_AT_ONCE + 1]
+        batch = squares[first : first + _SECONDS_AT_ONCE]
+        products = np.zeros((*basis.shape[:2], len(batch) + 1), np.float32)
+        np.matmul(basis, own_uv.transpose(1, 2, 0), out=products[..., : len(own_uv)])
+        coefficients = _sum_of_five(products)
+        batch[:] = np.einsum("fps,fps->fs", coefficients, coefficients).T
+    return squares.ravel() * np.float32(2 / RATE_HZ**2)
+
+
+def _sum_of_five(products: np.ndarray) -> np.ndarray:
+    """By fifth, part and second: a window has the rest of its second, and the next one's start."""
+    sums = products[..., :-1].copy()
+    for fifth in reversed(range(_STEPS_PER_S - 1)):
+        sums[fifth] += sums[fifth + 1]
+    for fifth in range(1, _STEPS_PER_S):
+        sums[fifth] += products[fifth - 1, :, 1:]
+        products[fifth] += products[fifth - 1]
+    return sums
 
 
 def find_runs(power_uv2: np.ndarray, settings: SpindleSettings) -> tuple[np.ndarray, np.ndarray]:
     """The first window and the length of each run of raised windows that is a spindle."""
     by_epoch = power_uv2.reshape(-1, _WINDOWS_PER_EPOCH)
-    background = np.percentile(by_epoch, settings.background_percentile, axis=1, keepdims=True)
+    background = _percentile(by_epoch, settings.background_percentile)[:, None]
     raised = (by_epoch > settings.ratio * background) | (
         by_epoch - background > settings.excess_uv2
     )
@@ -95,6 +105,13 @@ def find_runs(power_uv2: np.ndarray, settings: SpindleSettings) -> tuple[np.ndar
     first, count = edges[::2], edges[1::2] - edges[::2]
     is_spindle = (count >= settings.min_windows) & (count <= settings.max_windows)
     return first[is_spindle], count[is_spindle]
+
+
+def _percentile(rows: np.ndarray, percent: float) -> np.ndarray:
+    """NumPy's own selects, which for short rows is slower than to sort."""
+    position = percent / 100 * (rows.shape[1] - 1)
+    low, high = np.sort(rows, axis=1)[:, [floor(position), ceil(position)]].T
+    return low + (high - low) * (position % 1)
 
 
 def _describe(
@@ -105,10 +122,11 @@ def _describe(
     offsets = np.arange(length) - length // 2
     middle = np.rint((onset_s + duration_s / 2) * RATE_HZ).astype(np.intp)
     # A window that is flat over the spindle and fades over 0.25 s beyond each end.
-    beyond_s = np.abs(offsets / RATE_HZ).astype(np.float32) - np.float32(duration_s[:, None] / 2)
+    durations_s, which = np.unique(duration_s, return_inverse=True)
+    beyond_s = np.abs(offsets / RATE_HZ).astype(np.float32) - np.float32(durations_s[:, None] / 2)
     taper = np.clip(1 - beyond_s * 4, 0, 1)
     taper *= taper * (3 - 2 * taper)
-    spectrum = fft.rfft(broad_uv.take(middle[:, None] + offsets, mode="clip") * taper)
+    spectrum = fft.rfft(windows_at(broad_uv, middle + offsets[0], length) * taper[which])
 
     frequency_hz = fft.rfftfreq(length, 1 / RATE_HZ)
     # A 1 Hz bin reaches half a hertz to each side.

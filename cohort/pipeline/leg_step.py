@@ -20,7 +20,7 @@ from cohort.store.signals import SignalStore
 LEGS = "legs"
 
 # Raise it when the rules change.
-_VERSION = 1
+_VERSION = 2
 # Two samples in each 0.1 s. At 100 Hz a channel begins to hold the band of an EMG.
 _LOWEST_RATE_HZ, _LOWEST_EMG_RATE_HZ = 20, 100
 # Outside this, the header's unit is more likely wrong than the muscle so quiet or so tense.

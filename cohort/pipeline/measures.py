@@ -70,7 +70,7 @@ ORP_BANDS = Measure(
 )
 # These fill the columns of `channel_epochs` that they name.
 KERNELS = (
-    _kernel("spindles", 1, spindles.measure, applies=_has_spindle_band, event_type="spindle"),
+    _kernel("spindles", 2, spindles.measure, applies=_has_spindle_band, event_type="spindle"),
     _kernel("k_complexes", 1, k_complexes.measure, event_type="k_complex"),
     _kernel("delta", 1, delta.measure),
     _kernel("band_power", 1, band_power.measure),

@@ -30,6 +30,16 @@ def butterworth(samples, rate_hz):
     return samples, signal.sosfiltfilt(signal.butter(4, 3, fs=rate_hz, output="sos"), samples)
 
 
+def resample_and_filter(samples, rate_hz, gain):
+    """Whole seconds at a whole rate, mirrored at the ends, in one transform."""
+    padded = np.pad(samples.astype(float), 60 * rate_hz, "reflect")
+    n_out = padded.size * 120 // rate_hz
+    frequency_hz = np.fft.rfftfreq(padded.size, 1 / rate_hz)
+    fade = np.interp(frequency_hz / min(rate_hz, 120), [0.45, 0.5], [0, np.pi / 2])
+    weight = gain(frequency_hz) * (1 if rate_hz == 120 else np.cos(fade) ** 2)
+    return np.fft.irfft(np.fft.rfft(padded) * weight, n_out)[7200:-7200] * 120 / rate_hz
+
+
 def spindle_power(samples):
     padded = np.concatenate([samples, np.zeros(120)])
     return np.array(
@@ -54,6 +64,17 @@ def find_spindles(samples):
             found.append((first * 0.2 + 0.5, (count - 1) * 0.2))
         first += count
     return np.reshape(found, (-1, 2))
+
+
+def describe_spindle(samples, onset_s, duration_s):
+    """Peak-to-peak amplitude from 9.5 to 16.5 Hz, and the strongest frequency, on fine grids."""
+    from_middle_s = np.arange(samples.size) / 120 - onset_s - duration_s / 2
+    near = np.abs(from_middle_s) < 5
+    ramp = np.interp(np.abs(from_middle_s[near]) - duration_s / 2, [0, 0.25], [1, 0])
+    spectrum = np.fft.fft(samples[near] * (3 * ramp**2 - 2 * ramp**3), 12_000)
+    frequency_hz = np.fft.fftfreq(12_000, 1 / 120)
+    spectrum[(frequency_hz < 9.5) | (frequency_hz > 16.5)] = 0
+    return 4 * np.abs(np.fft.ifft(spectrum)).max(), frequency_hz[np.abs(spectrum).argmax()]
 
 
 def waves(slow):
