@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from cohort.cli import check, run, simulate, sql, submit, train, verify
+from cohort.cli import check, run, simulate, sql, status, submit, train, verify
+from cohort.cli.stopping import stopping_on_signals
 from cohort.errors import CohortError
 from cohort.version import VERSION
 
@@ -17,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (check.check, run.run, sql.sql, verify.verify, simulate.simulate):
+for command in (check.check, run.run, status.status, sql.sql, verify.verify, simulate.simulate):
     app.command()(command)
 submit.register(app)
 app.add_typer(train.train)
@@ -38,7 +39,8 @@ def _options(
 ) -> None:
     """Turn a folder of overnight sleep studies into an analysis-ready dataset.
 
-    Exit status: 0 done; 1 finished, but some nights failed; 2 could not start.
+    Exit status: 0 done; 1 finished, but some nights failed; 2 could not start or go on;
+    128 + N stopped by signal N.
     """
 
 
@@ -48,7 +50,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="cohort")
+        with stopping_on_signals():
+            app(prog_name="cohort")
     except CohortError as error:
         print(f"cohort: {error}", file=sys.stderr)
         sys.exit(2)

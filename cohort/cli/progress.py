@@ -12,6 +12,8 @@ from rich.console import Console
 from cohort.pipeline.progress import OnProgress, Progress
 
 _LOG_EVERY_S = 10
+_LOG_WAITING_EVERY_S = 300
+_WAITING = "waiting for workers"
 
 
 @contextmanager
@@ -35,7 +37,13 @@ def showing_progress() -> Iterator[OnProgress]:
         def show(progress: Progress) -> None:
             if progress.phase not in tasks:
                 tasks[progress.phase] = display.add_task(progress.phase, total=progress.total)
-            display.update(tasks[progress.phase], completed=progress.done)
+            waiting = f" ({_WAITING})" if progress.n_workers == 0 else ""
+            display.update(
+                tasks[progress.phase],
+                description=progress.phase + waiting,
+                completed=progress.done,
+                total=progress.total,
+            )
             if progress.failure:
                 display.console.print(
                     _failure_line(progress), markup=False, highlight=False, emoji=False
@@ -47,12 +55,16 @@ def showing_progress() -> Iterator[OnProgress]:
 class _Log:
     def __init__(self) -> None:
         self._started_s = self._logged_s = 0.0
+        self._logged_waiting_s: float | None = None
 
     def __call__(self, progress: Progress) -> None:
         now_s = time.monotonic()
         if progress.failure:
             _log(_failure_line(progress))
         line = f"{progress.phase}: {progress.done}/{progress.total}"
+        if progress.n_workers is not None:
+            self._of_workers(progress, line, now_s)
+            return
         if progress.done == 0:
             self._started_s = now_s
         elif progress.done < progress.total:
@@ -62,6 +74,18 @@ class _Log:
             line += f", about {timedelta(seconds=round(left_s))} left"
         self._logged_s = now_s
         _log(line)
+
+    def _of_workers(self, progress: Progress, line: str, now_s: float) -> None:
+        logged_s = self._logged_waiting_s
+        if progress.n_workers == 0:
+            if logged_s is None or now_s - logged_s >= _LOG_WAITING_EVERY_S:
+                self._logged_waiting_s = now_s
+                _log(f"{line}, {_WAITING}")
+        elif logged_s is not None:
+            self._logged_waiting_s = None
+            if progress.done == 0:  # The time in the queue says nothing of the time left.
+                self._started_s = now_s
+            _log(f"{line}, workers have arrived")
 
 
 def _failure_line(progress: Progress) -> str:

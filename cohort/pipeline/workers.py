@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import Protocol, TypeVar
 
+from pydantic import Field
+
 from cohort.errors import CohortError
 from cohort.findings import Finding
 from cohort.section import Section
@@ -14,6 +16,14 @@ Result = TypeVar("Result")
 
 class WorkerSettings(Section):
     """Limits on the workers. No result depends on them."""
+
+    timeout_min: float = Field(120, gt=0)
+    """A night, or any other task, that takes longer is stopped and fails."""
+    memory_gb: float | None = Field(None, gt=0)
+    """A night that needs more is stopped and fails. By default 90 % of the memory that its worker
+    is allowed, or 45 % where several workers share that memory."""
+    wait_min: float = Field(1440, gt=0)
+    """The job stops after this long without any worker, at its start or later."""
 
 
 class Workers(Protocol):
@@ -37,9 +47,10 @@ def choose_workers(
     def start(n_tasks: int) -> AbstractContextManager[Workers]:
         # Dask takes a second to import, and a finished job needs none.
         from cohort.pipeline import cluster
+        from cohort.pipeline.limits import default_workers
 
         if scheduler:
             return cluster.remote_workers(scheduler, settings)
-        return cluster.local_workers(min(n_workers or cluster.allowed_cpus(), n_tasks), settings)
+        return cluster.local_workers(min(n_workers or default_workers(), n_tasks), settings)
 
     return start
