@@ -5,7 +5,8 @@ from typing import Any
 
 import polars as pl
 
-from cohort.derive.keys import SLEEP, ratio
+from cohort.derive.keys import HYPNOGRAM, SLEEP, ratio
+from cohort.derive.runs import rows_with
 from cohort.derive.scorers import DETECTORS
 from cohort.findings import Finding, Severity
 from cohort.schema.indices import RESPIRATORY
@@ -54,14 +55,14 @@ def bed_findings(
     keys = ("night_id", "scorer")
     is_original = pl.col("scoring") == "original"
     scored = (
-        hypnograms.filter(is_original)
+        rows_with(hypnograms, HYPNOGRAM, {(*key, "original") for key in lights[keys].rows()})
         .group_by(keys)
         .agg(sleep=pl.col("stage").is_in(SLEEP).sum() / 2)
     )
     nights = (
         lights.join(bed.filter(is_original), on=keys)
         .join(scored, on=keys)
-        .join(variables.filter(is_original).select(*keys, "slptime", "splatp"), on=keys)
+        .join(variables[*HYPNOGRAM, "slptime", "splatp"].filter(is_original), on=keys)
     )
     return _findings(nights.sort("night_id"), _bed_checks) + _unequal_spans(bed.filter(is_original))
 

@@ -1,83 +1,78 @@
 """A night's EEG measures by stage. Only clean epochs in bed count."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
+import numpy as np
 import polars as pl
 
-from cohort.derive.keys import HYPNOGRAM, epoch_at, ratio
+from cohort.derive.eeg_epochs import CHANNEL, is_clean
+from cohort.derive.hypnograms import Hypnograms, InBed, is_stage
+from cohort.derive.keys import Values, divide, epoch_at, floats, is_true, only
+from cohort.derive.runs import ABSENT, Runs
 from cohort.kernels.band_power import BANDS
 from cohort.kernels.eeg import EPOCH_S
+from cohort.kernels.hypnogram import STAGE_NAMES
 from cohort.schema.sleep import STAGE_GROUPS
 
-_EPOCH = ("night_id", "epoch")
 _EPOCHS_PER_MINUTE = 60 / EPOCH_S
-_PER_EPOCH = {
-    "orp": pl.col("orp"),
-    "delta_s": pl.col("delta_s"),
-    "spindle_density": pl.col("n_spindles") * _EPOCHS_PER_MINUTE,
-    "kcomplex_density": pl.col("n_kcomplexes") * _EPOCHS_PER_MINUTE,
-    **{name: pl.col(name) for band in BANDS for name in (f"{band}_power_uv2", f"{band}_relative")},
-}
+_AS_MEASURED = (
+    *("orp", "delta_s"),
+    *(name for band in BANDS for name in (f"{band}_power_uv2", f"{band}_relative")),
+)
+_DENSITIES = {"spindle_density": "n_spindles", "kcomplex_density": "n_kcomplexes"}
+_DEEP = ("N2", "N3")
 
 
-def by_stage(in_bed: pl.DataFrame, epochs: pl.DataFrame) -> pl.DataFrame:
-    """Sums by stage first: the many means then come from five rows a hypnogram."""
-    clean = ~pl.col("artifact")
-    values = epochs.select(
-        *_EPOCH,
-        clean=clean,
-        **{name: pl.when(clean).then(value) for name, value in _PER_EPOCH.items()},
-    )
-    summed = pl.col("clean", *_PER_EPOCH)
-    sums = (
-        in_bed.select(*HYPNOGRAM, "epoch", "stage")
-        .drop_nulls("stage")
-        .join(values, on=_EPOCH, maintain_order="left")
-        .group_by(*HYPNOGRAM, "stage", maintain_order=True)
-        .agg(summed.sum(), summed.count().name.prefix("n_"))
-    )
-    means = {
-        f"{name}_{suffix}": _mean(name, pl.col("stage").is_in(stages))
-        for name in _PER_EPOCH
-        for suffix, stages in STAGE_GROUPS.items()
+def by_stage(in_bed: InBed, epochs: pl.DataFrame) -> Values:
+    measures = {name: floats(epochs[name]) for name in _AS_MEASURED} | {
+        name: floats(epochs[count]) * _EPOCHS_PER_MINUTE for name, count in _DENSITIES.items()
     }
-    return sums.group_by(HYPNOGRAM).agg(
-        **means, eeg_clean_percent=100 * ratio(pl.col("clean").sum(), pl.col("n_clean").sum())
-    )
+    clean = is_clean(epochs)
+    values = {name: only(clean, own) for name, own in measures.items()}
+    values["clean"] = only(epochs["artifact"].is_not_null().to_numpy(), clean)
+    on_grid = in_bed.table_on_grid(epochs, values)
+    sums = in_bed.sums(on_grid)
+    counts = in_bed.sums({name: ~np.isnan(own) for name, own in on_grid.items()})
+
+    def mean(name: str, stages: tuple[str, ...]) -> np.ndarray:
+        return divide(sums.of(name, stages), counts.of(name, stages))
+
+    return {
+        f"{name}_{suffix}": mean(name, stages)
+        for name in measures
+        for suffix, stages in STAGE_GROUPS.items()
+    } | {"eeg_clean_percent": 100 * mean("clean", STAGE_NAMES)}
 
 
-def spindle_shape(in_bed: pl.DataFrame, primary_events: pl.DataFrame) -> pl.DataFrame:
-    names = ("duration_s", "amplitude_uv", "frequency_hz")
-    by_epoch = (
-        primary_events.filter(pl.col("type") == "spindle", ~pl.col("artifact"))
-        .group_by("night_id", epoch=epoch_at(pl.col("onset_s")))
-        .agg(pl.col(names).sum(), n=pl.len())
-    )
-    return (
-        _in_stages(in_bed, ("N2", "N3"))
-        .join(by_epoch, on=_EPOCH, maintain_order="left")
-        .group_by(HYPNOGRAM)
-        .agg((pl.col(names).sum() / pl.col("n").sum()).name.prefix("spindle_"))
-    )
+def spindle_shape(in_bed: InBed, primary_events: pl.DataFrame) -> Values:
+    names, grid = ("duration_s", "amplitude_uv", "frequency_hz"), in_bed.grid
+    epoch = epoch_at(floats(primary_events["onset_s"]))
+    places = grid.places(Runs.of(primary_events, ["night_id"]), epoch)
+    used = is_true(primary_events["type"] == "spindle") & is_clean(primary_events)
+    used &= places != ABSENT
+    by_epoch = {
+        name: np.bincount(
+            places[used], np.nan_to_num(floats(primary_events[name])[used]), grid.size
+        )
+        for name in names
+    }
+    sums = in_bed.sums(by_epoch | {"n": np.bincount(places[used], None, grid.size)})
+    return {f"spindle_{name}": divide(sums.of(name, _DEEP), sums.of("n", _DEEP)) for name in names}
 
 
-def _mean(name: str, where: pl.Expr) -> pl.Expr:
-    return ratio(pl.col(name).filter(where).sum(), pl.col(f"n_{name}").filter(where).sum())
-
-
-def polarity_counts(channel_epochs: pl.DataFrame, primary_stages: pl.DataFrame) -> pl.DataFrame:
+def polarity_counts(
+    channel_epochs: pl.DataFrame, hypnograms: Hypnograms, primaries: Mapping[str, str | None]
+) -> pl.DataFrame:
     """By channel: K-complexes in clean N2 and N3 as measured, and with the signal upside down."""
-    deep = _in_stages(primary_stages, ("N2", "N3"))
+    nights = Runs.of(channel_epochs, ["night_id"])
+    keys = [(night_id, primaries[night_id], "original") for (night_id,) in nights.keys]
+    stage = hypnograms.stage_at(Runs(keys, nights.sizes), channel_epochs["epoch"].to_numpy())
     return (
-        channel_epochs.filter(~pl.col("artifact"))
-        .join(deep, on=("night_id", "epoch"), how="semi")
-        .group_by("night_id", "channel")
+        channel_epochs[*CHANNEL, "n_kcomplexes", "n_kcomplexes_flipped"]
+        .filter(is_clean(channel_epochs) & is_stage(stage, *_DEEP))
+        .group_by(CHANNEL)
         .agg(
             upright=pl.col("n_kcomplexes").sum().cast(pl.Int64),
             flipped=pl.col("n_kcomplexes_flipped").sum().cast(pl.Int64),
         )
     )
-
-
-def _in_stages(hypnograms: pl.DataFrame, stages: Sequence[str]) -> pl.DataFrame:
-    return hypnograms.filter(pl.col("stage").is_in(stages))

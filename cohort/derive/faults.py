@@ -1,5 +1,6 @@
 """Each channel's bad epochs, from all that found them, and the stretches that they make."""
 
+import numpy as np
 import polars as pl
 
 from cohort.derive.eeg_epochs import CHANNEL_EPOCH
@@ -12,25 +13,22 @@ def from_eeg_flags(flags: pl.DataFrame) -> pl.DataFrame:
     """What keeps an epoch out of the EEG summaries is a fault here too."""
     kinds = {"missing": "missing", "flat": "flat", "clipped": "clipped", "outlier": "noisy"}
     kind = pl.coalesce(pl.when(flag).then(pl.lit(name)) for flag, name in kinds.items())
-    return flags.select(*CHANNEL_EPOCH, kind=kind).drop_nulls("kind")
+    flagged = flags[*CHANNEL_EPOCH, *kinds].filter(pl.any_horizontal(*kinds))
+    return flagged.select(*CHANNEL_EPOCH, kind=kind)
 
 
-def from_spo2(seconds: pl.DataFrame, n_epochs: int) -> pl.DataFrame:
-    """The `epoch` and `kind` where one night's `spo2_percent` is mostly artefact."""
-    if is_stuck(seconds["spo2_percent"].to_numpy()):
-        return pl.select(epoch=pl.int_range(n_epochs, dtype=pl.Int32), kind=pl.lit("flat"))
-    n_valid = pl.col("n_valid").fill_null(0)
-    counts = seconds.group_by(epoch=pl.int_range(pl.len(), dtype=pl.Int32) // EPOCH_S).agg(
-        n_valid=pl.col("spo2_percent").is_finite().sum()
-    )
-    return (
-        pl.select(epoch=pl.int_range(n_epochs, dtype=pl.Int32))
-        .join(counts, on="epoch", how="left")
-        .filter(n_valid < EPOCH_S / 2)
-        .select(
-            "epoch", kind=pl.when(n_valid == 0).then(pl.lit("off")).otherwise(pl.lit("implausible"))
-        )
-    )
+def from_spo2(spo2: np.ndarray, n_epochs: int) -> dict[str, np.ndarray]:
+    """The `epoch` where one night's SpO2 is mostly artefact, and its `kind`."""
+    if is_stuck(spo2):
+        return {"epoch": np.arange(n_epochs, dtype=np.int32), "kind": np.full(n_epochs, "flat")}
+    valid = np.zeros(n_epochs * EPOCH_S, bool)
+    valid[: spo2.size] = np.isfinite(spo2[: valid.size])
+    n_valid = valid.reshape(n_epochs, EPOCH_S).sum(axis=1)
+    epoch = np.flatnonzero(n_valid < EPOCH_S / 2)
+    return {
+        "epoch": epoch.astype(np.int32),
+        "kind": np.where(n_valid[epoch] == 0, "off", "implausible"),
+    }
 
 
 def one_kind_an_epoch(faults: pl.DataFrame, asleep: pl.DataFrame) -> pl.DataFrame:

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import polars as pl
 
-from cohort.derive.keys import SLEEP
+from cohort.derive.hypnograms import InBed
+from cohort.derive.runs import take_names
 from cohort.kernels.eeg import EPOCH_S
 from cohort.schema.quality import DERIVED_CODES, SIGNALS
 
@@ -42,18 +44,24 @@ _CHANNELS = {
 }
 
 
-def graded_time(in_bed: pl.DataFrame, facts: pl.DataFrame) -> pl.DataFrame:
+def graded_time(in_bed: InBed, facts: pl.DataFrame) -> pl.DataFrame:
     """The `seconds` of each epoch that count, and the `sleep_s` among them.
 
     That is the primary scorer's time in bed, or with no hypnogram the recording between the lights.
     """
-    staged = in_bed.select(
-        "night_id", "epoch", "stage", seconds=pl.col("end_s") - pl.col("start_s")
+    night_ids = [night_id for night_id, *_ in in_bed.runs.keys]
+    staged = pl.DataFrame(
+        {
+            "night_id": take_names(night_ids, in_bed.runs.spread(np.arange(len(night_ids)))),
+            "epoch": in_bed.epoch,
+            "asleep": in_bed.asleep,
+            "seconds": in_bed.end_s - in_bed.start_s,
+        }
     )
     onset_s = pl.col("epoch") * float(EPOCH_S)
     unstaged = (
         facts.filter(pl.col("n_epochs") > 0)
-        .join(staged, on="night_id", how="anti")
+        .join(in_bed.keys, on="night_id", how="anti")
         .with_columns(epoch=pl.int_ranges("n_epochs", dtype=pl.Int32))
         .explode("epoch")
         .select(
@@ -71,7 +79,7 @@ def graded_time(in_bed: pl.DataFrame, facts: pl.DataFrame) -> pl.DataFrame:
             "night_id",
             "epoch",
             "seconds",
-            sleep_s=pl.when(pl.col("stage").is_in(SLEEP)).then("seconds").otherwise(0),
+            sleep_s=pl.when("asleep").then("seconds").otherwise(0),
             is_recorded=pl.col("epoch") < pl.col("n_epochs"),
         )
     )

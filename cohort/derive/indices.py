@@ -1,11 +1,15 @@
 """Events an hour: every respiratory index from one rule, then arousals and leg movements."""
 
+from functools import cache
+from itertools import product
+
 import numpy as np
 import polars as pl
 
-from cohort.derive.keys import HYPNOGRAM, NREM, SLEEP, epoch_at, join_hypnograms, ratio
-from cohort.derive.scorers import DETECTORS
-from cohort.kernels.eeg import EPOCH_S
+from cohort.derive.asleep import Asleep
+from cohort.derive.hypnograms import is_stage
+from cohort.derive.keys import NREM, Values, divide, floats, is_true, only
+from cohort.derive.runs import take_names
 from cohort.schema.indices import (
     APNEAS,
     CLASSED,
@@ -18,127 +22,95 @@ from cohort.schema.indices import (
     Index,
 )
 
-# What a detector may be unable to use. `oximetry` is breathing and SpO2 together.
-USABLE_KINDS = ("respiratory", "leg_movement", "oximetry")
+COUNTED_TYPES = (*RESPIRATORY, "arousal", "leg_movement")
 COUNTED_COLUMNS = (
     *("night_id", "source", "type", "onset_s", "duration_s", "position", "arousal"),
     *("desaturation_percent", "desaturation_nadir_percent"),
     *("periodic", "periodic_with_respiratory"),
 )
 
-_TYPE, _STAGE, _POSITION = pl.col("type"), pl.col("stage"), pl.col("position")
+_TYPE, _POSITION = pl.col("type"), pl.col("position")
 _IN_STATE = {
     "all": pl.lit(True),
-    "rem": _STAGE == "REM",
-    "nrem": _STAGE.is_in(NREM),
+    "rem": pl.col("in_rem"),
+    "nrem": ~pl.col("in_rem"),
     "sup": _POSITION == "supine",
     "nsup": _POSITION != "supine",
 }
-# Of an event beside the row of `epochs_in_bed` for the epoch in which it starts.
-STARTS_IN_SLEEP = _STAGE.is_in(SLEEP) & pl.col("onset_s").is_between(
-    "start_s", "end_s", closed="left"
-)
-_HAS_DESATURATIONS = pl.col("desaturations_from").is_not_null()
-_HAS_AROUSALS = pl.col("arousals_from").is_not_null()
+# All that the rule can tell apart in a respiratory event.
+_TRAITS: dict[str, tuple[object, ...]] = {
+    "type": RESPIRATORY,
+    "in_rem": (False, True),
+    "position": (None, "other", "supine"),
+    "arousal": (False, True),
+    "desaturation_percent": tuple(range(max(DROPS_PERCENT) + 1)),
+}
+_CLASSES = ("none", "mild", "moderate", "severe")
 
 
-def starting_in_sleep(events: pl.DataFrame, in_bed: pl.DataFrame) -> pl.DataFrame:
-    """A row for each event and each of its scorer's hypnograms in which it starts in sleep."""
-    epochs = in_bed.select(*HYPNOGRAM, "epoch", "stage", "start_s", "end_s")
-    return (
-        events.with_columns(scorer="source", epoch=epoch_at(pl.col("onset_s")))
-        .join(epochs, on=("night_id", "scorer", "epoch"), maintain_order="left")
-        .filter(STARTS_IN_SLEEP)
-    )
-
-
-def denominators(
-    in_bed: pl.DataFrame, positions: pl.DataFrame, usable: pl.DataFrame, min_usable_share: float
-) -> pl.DataFrame:
-    """Each hypnogram's `STATE_min`, and the `KIND_STATE_min` that its indices divide by.
-
-    `positions` has each epoch's `supine_s` and `nonsupine_s`. `usable` has them too, and
-    `usable_s`, for each detector and `kind` of signal.
-    """
-    asleep = in_bed.filter(_STAGE.is_in(SLEEP))
-    whole = asleep.join(positions, on=("night_id", "epoch"), how="left", maintain_order="left")
-    parts = [_minutes_by_state(whole.with_columns(usable_s=EPOCH_S), "")]
-    is_detector, columns = pl.col("scorer").is_in(DETECTORS), []
-    for kind in USABLE_KINDS:
-        seen = asleep.join(
-            usable.filter(kind=kind), on=("night_id", "scorer", "epoch"), maintain_order="left"
-        )
-        parts.append(_minutes_by_state(seen, f"{kind}_"))
-        enough = pl.col(f"{kind}_all_min") >= min_usable_share * pl.col("all_min")
-        columns += [
-            pl.when(~is_detector)
-            .then(f"{state}_min")
-            .when(enough)
-            .then(f"{kind}_{state}_min")
-            .alias(f"{kind}_{state}_min")
-            for state in _IN_STATE
-        ]
-    return join_hypnograms(in_bed.select(HYPNOGRAM).unique(), *parts).with_columns(
-        *columns, breathing_usable_min="respiratory_all_min", legs_usable_min="leg_movement_all_min"
-    )
-
-
-def _minutes_by_state(asleep: pl.DataFrame, prefix: str) -> pl.DataFrame:
-    def total(seconds: str, state: str) -> pl.Expr:
-        minutes = pl.col("minutes") * (pl.col(seconds) / EPOCH_S)
-        in_state = minutes.filter(_IN_STATE[state]) if state in ("rem", "nrem") else minutes
-        return in_state.sum().alias(f"{prefix}{state}_min")
-
-    return asleep.group_by(HYPNOGRAM).agg(
-        *(total("usable_s", state) for state in ("all", "rem", "nrem")),
-        total("supine_s", "sup"),
-        total("nonsupine_s", "nsup"),
-    )
-
-
-def event_indices(asleep: pl.DataFrame, hypnograms: pl.DataFrame) -> pl.DataFrame:
-    """`hypnograms` has the denominators, the `*_from` columns, and the `scored_*` flags."""
-    numerators = {**_respiratory_numerators(), **_other_numerators()}
-    sums = asleep.group_by(HYPNOGRAM).agg(
-        **{name: value.sum() for name, value in numerators.items()}
-    )
-    counts = join_hypnograms(hypnograms, sums).with_columns(pl.col(numerators).fill_null(0))
-    counts = counts.hstack(_index_counts(asleep, counts))
-    positioned_min = pl.col("sup_min") + pl.col("nsup_min")
-    values = counts.select(
-        *HYPNOGRAM,
-        *(
-            _per_hour(index.name, f"respiratory_{index.state}", _is_known(index))
-            for index in INDICES
+def event_indices(asleep: Asleep, hypnograms: pl.DataFrame, time: Values) -> Values:
+    """`hypnograms` has the `*_from` columns and the `scored_*` flags, and `time` the minutes."""
+    has = {
+        name: is_true(hypnograms[name])
+        for name in ("scored_respiratory", "scored_arousal", "scored_leg_movement", "tags_periodic")
+    } | {
+        name: hypnograms[f"{name}_from"].is_not_null().to_numpy()
+        for name in ("desaturations", "arousals")
+    }
+    has["typed_apneas"] = asleep.count(of_type(asleep, "apnea")) == 0
+    values = {
+        index.name: _per_hour(count, time[f"respiratory_{index.state}_min"], _is_known(index, has))
+        for index, count in zip(INDICES, _index_counts(asleep), strict=True)
+    }
+    nadir = floats(asleep.events["desaturation_nadir_percent"])
+    positioned_min = time["sup_min"] + time["nsup_min"]
+    return values | {
+        **_percent_of_sleep(asleep, has, time),
+        **_arousal_and_leg_indices(asleep, has, time),
+        "oahi3": values["oahi3p"],
+        "avgnadir_events": only(
+            time["respiratory_all_min"] > 0, asleep.mean(nadir, of_type(asleep, *RESPIRATORY))
         ),
-        *_percent_of_sleep(),
-        *_arousal_and_leg_indices(),
-        avgnadir_events=pl.when(pl.col("respiratory_all_min") > 0).then(
-            ratio(pl.col("nadir_sum"), pl.col("nadir_count"))
-        ),
-        supinep=ratio(100 * pl.col("sup_min"), positioned_min),
-        nsupinep=ratio(100 * pl.col("nsup_min"), positioned_min),
+        "supinep": divide(100 * time["sup_min"], positioned_min),
+        "nsupinep": divide(100 * time["nsup_min"], positioned_min),
+    }
+
+
+def of_type(asleep: Asleep, *types: str) -> np.ndarray:
+    return np.asarray(
+        np.logical_or.reduce([is_true(asleep.events["type"] == each) for each in types])
     )
-    return values.with_columns(*_classes(), oahi3="oahi3p")
 
 
-def _index_counts(asleep: pl.DataFrame, hypnograms: pl.DataFrame) -> pl.DataFrame:
-    """Each index's count, row for row with `hypnograms`.
+def _index_counts(asleep: Asleep) -> np.ndarray:
+    """Indices x hypnograms.
 
     Events fall into a few hundred kinds, so the rule is applied to the kinds and not to each event.
     """
-    traits = ("type", "stage", "position", "arousal", "desaturation_percent")
-    events = (
-        asleep.filter(_TYPE.is_in(RESPIRATORY))
-        .join(hypnograms.select(HYPNOGRAM).with_row_index("hypnogram"), on=HYPNOGRAM)
-        .with_columns(pl.col("desaturation_percent").floor().clip(0, max(DROPS_PERCENT)))
+    events = asleep.events
+    types = np.array([of_type(asleep, name) for name in RESPIRATORY])
+    position = events["position"]
+    drop = np.nan_to_num(floats(events["desaturation_percent"])).clip(0, max(DROPS_PERCENT))
+    # Each is a place in the values that `_TRAITS` lists.
+    traits = (
+        types.argmax(axis=0),
+        is_stage(asleep.stage, "REM"),
+        position.is_not_null().to_numpy().astype(int) + is_true(position == "supine"),
+        is_true(events["arousal"]),
+        drop.astype(int),
     )
-    kinds = events.select(traits).unique().with_row_index("kind")
-    cells = events.select("hypnogram", *traits).join(kinds, on=traits, nulls_equal=True)
-    tally = np.zeros((hypnograms.height, kinds.height))
-    np.add.at(tally, (cells["hypnogram"].to_numpy(), cells["kind"].to_numpy()), 1)
+    counted, n = _counted_kinds(), asleep.n_hypnograms
+    kind = np.ravel_multi_index(traits, [len(values) for values in _TRAITS.values()])
+    tally = np.bincount(kind * n + asleep.hypnogram, types.any(axis=0), counted.shape[1] * n)
+    return np.asarray(counted @ tally.reshape(counted.shape[1], n))
+
+
+@cache
+def _counted_kinds() -> np.ndarray:
+    """Indices x kinds of event: 1 where the one counts the other."""
+    kinds = pl.DataFrame(list(product(*_TRAITS.values())), list(_TRAITS), orient="row")
     counted = kinds.select(_counts(index).fill_null(False).alias(index.name) for index in INDICES)
-    return pl.DataFrame(tally @ counted.to_numpy().astype(float), counted.columns, orient="row")
+    return counted.to_numpy().T.astype(float)
 
 
 def _meets(criterion: Criterion) -> pl.Expr:
@@ -158,90 +130,73 @@ def _counts(index: Index) -> pl.Expr:
     return counted & _IN_STATE[index.state]
 
 
-def _is_known(index: Index) -> pl.Expr:
-    needs = [pl.col("scored_respiratory")]
-    needs += [_HAS_DESATURATIONS] * bool(index.criterion.drop_percent)
-    needs += [_HAS_AROUSALS] * index.criterion.arousal
-    needs += [pl.col("untyped") == 0] * index.family.needs_typed_apneas
-    return pl.all_horizontal(needs)
+def _is_known(index: Index, has: Values) -> np.ndarray:
+    is_known = has["scored_respiratory"]
+    if index.criterion.drop_percent:
+        is_known = is_known & has["desaturations"]
+    if index.criterion.arousal:
+        is_known = is_known & has["arousals"]
+    return is_known & has["typed_apneas"] if index.family.needs_typed_apneas else is_known
 
 
-def _respiratory_numerators() -> dict[str, pl.Expr]:
-    fell = pl.col("desaturation_percent") >= 3
-    nadir = pl.col("desaturation_nadir_percent").filter(_TYPE.is_in(RESPIRATORY))
-    numerators = {}
-    for name, types in (("apnea", APNEAS), ("hypopnea", HYPOPNEAS)):
-        numerators[f"pct{name}0p"] = pl.col("duration_s").filter(_TYPE.is_in(types))
-        numerators[f"pct{name}3p"] = pl.col("duration_s").filter(_TYPE.is_in(types) & fell)
-        credited = _TYPE.is_in(types) & (fell | pl.col("arousal"))
-        numerators[f"pct{name}3pa"] = pl.col("duration_s").filter(credited)
-        numerators[f"{name}_no_duration"] = _TYPE.is_in(types) & (
-            pl.col("duration_s").fill_null(0) == 0
-        )
-    return numerators | {
-        "untyped": _TYPE == "apnea",
-        "nadir_sum": nadir,
-        "nadir_count": nadir.is_not_null(),
-    }
+def _per_hour(count: np.ndarray, minutes: np.ndarray, is_known: np.ndarray) -> np.ndarray:
+    return divide(60 * count, minutes * is_known)
 
 
-def _other_numerators() -> dict[str, pl.Expr]:
-    is_arousal, periodic = _TYPE == "arousal", pl.col("periodic")
-    return {
-        **{f"ai_{state}": is_arousal & _IN_STATE[state] for state in ("all", "nrem", "rem")},
-        "avgplm": periodic,
-        "avgplm_with_respiratory": pl.col("periodic_with_respiratory"),
-        "avgnplm": periodic & _IN_STATE["nrem"],
-        "avgrplm": periodic & _IN_STATE["rem"],
-        "avgplma": periodic & pl.col("arousal"),
-    }
-
-
-def _per_hour(name: str, time: str, is_known: pl.Expr) -> pl.Expr:
-    return pl.when(is_known).then(ratio(60.0 * pl.col(name), pl.col(f"{time}_min"))).alias(name)
-
-
-def _percent_of_sleep() -> list[pl.Expr]:
+def _percent_of_sleep(asleep: Asleep, has: Values, time: Values) -> Values:
     """Null where an event was marked as a point, since its length is then unknown."""
-    return [
-        pl.when(pl.col("scored_respiratory"), pl.col(f"{name}_no_duration") == 0, is_known)
-        .then(ratio(100 * pl.col(f"pct{name}{criterion}"), 60 * pl.col("respiratory_all_min")))
-        .alias(f"pct{name}{criterion}")
-        for name in ("apnea", "hypopnea")
-        for criterion, is_known in (
-            ("0p", pl.lit(True)),
-            ("3p", _HAS_DESATURATIONS),
-            ("3pa", _HAS_DESATURATIONS & _HAS_AROUSALS),
-        )
-    ]
+    duration_s = np.nan_to_num(floats(asleep.events["duration_s"]))
+    fell = floats(asleep.events["desaturation_percent"]) >= 3
+    criteria = {
+        "0p": (True, True),
+        "3p": (fell, has["desaturations"]),
+        "3pa": (fell | is_true(asleep.events["arousal"]), has["desaturations"] & has["arousals"]),
+    }
+    values = {}
+    for name, types in (("apnea", APNEAS), ("hypopnea", HYPOPNEAS)):
+        own = of_type(asleep, *types)
+        has_lengths = has["scored_respiratory"] & (asleep.count(own & (duration_s == 0)) == 0)
+        for criterion, (meets, is_known) in criteria.items():
+            total_s = asleep.sum(duration_s, own & meets)
+            percent = divide(100 * total_s, 60 * time["respiratory_all_min"])
+            values[f"pct{name}{criterion}"] = only(has_lengths & is_known, percent)
+    return values
 
 
-def _arousal_and_leg_indices() -> list[pl.Expr]:
-    legs = pl.col("scored_leg_movement")
-    return [
-        *(
-            _per_hour(f"ai_{state}", state, pl.col("scored_arousal"))
-            for state in ("all", "nrem", "rem")
+def _arousal_and_leg_indices(asleep: Asleep, has: Values, time: Values) -> Values:
+    events, arousal = asleep.events, of_type(asleep, "arousal")
+    periodic, legs = is_true(events["periodic"]), has["scored_leg_movement"]
+    in_nrem, in_rem = is_stage(asleep.stage, *NREM), is_stage(asleep.stage, "REM")
+    # What each counts, the time that it divides by, and where it is known.
+    rules = {
+        "ai_all": (arousal, "all", has["scored_arousal"]),
+        "ai_nrem": (arousal & in_nrem, "nrem", has["scored_arousal"]),
+        "ai_rem": (arousal & in_rem, "rem", has["scored_arousal"]),
+        "avgplm": (periodic, "leg_movement_all", legs),
+        "avgplm_with_respiratory": (
+            is_true(events["periodic_with_respiratory"]),
+            "leg_movement_all",
+            legs & ~has["tags_periodic"],
         ),
-        _per_hour("avgplm", "leg_movement_all", legs),
-        _per_hour("avgplm_with_respiratory", "leg_movement_all", legs & ~pl.col("tags_periodic")),
-        _per_hour("avgnplm", "leg_movement_nrem", legs),
-        _per_hour("avgrplm", "leg_movement_rem", legs),
-        _per_hour("avgplma", "leg_movement_all", legs & _HAS_AROUSALS),
-    ]
+        "avgnplm": (periodic & in_nrem, "leg_movement_nrem", legs),
+        "avgrplm": (periodic & in_rem, "leg_movement_rem", legs),
+        "avgplma": (
+            periodic & is_true(events["arousal"]),
+            "leg_movement_all",
+            legs & has["arousals"],
+        ),
+    }
+    return {
+        name: _per_hour(asleep.count(counted), time[f"{state}_min"], is_known)
+        for name, (counted, state, is_known) in rules.items()
+    }
 
 
-def _classes() -> list[pl.Expr]:
-    classes = [
-        pl.when(pl.col(name) > 30)
-        .then(pl.lit("severe"))
-        .when(pl.col(name) > 15)
-        .then(pl.lit("moderate"))
-        .when(pl.col(name) >= 5)
-        .then(pl.lit("mild"))
-        .when(pl.col(name) < 5)
-        .then(pl.lit("none"))
-        .alias(f"{name}_class")
-        for name in CLASSED
-    ]
-    return classes + [(pl.col(name) > level).alias(flag) for flag, (name, level) in CUTOFFS.items()]
+def classes(indices: pl.DataFrame) -> list[pl.Series]:
+    """The classes of severity, and the flags for being above a cut-off."""
+    found = [(indices[name] > level).alias(flag) for flag, (name, level) in CUTOFFS.items()]
+    for name in CLASSED:
+        index = floats(indices[name])
+        code = np.select([index > 30, index > 15, index >= 5, index < 5], [3, 2, 1, 0], -1)
+        found.append(take_names(_CLASSES, code).alias(f"{name}_class"))
+    return found

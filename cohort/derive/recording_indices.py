@@ -25,17 +25,18 @@ def respiratory(
     } | {"breathing_usable_min": float(usable.sum() / 60)}
 
 
-def burden_area(spo2: np.ndarray, events: pl.DataFrame) -> float | None:
+def burden_area(spo2: np.ndarray, onset_s: np.ndarray, duration_s: np.ndarray) -> float | None:
     """None where an event was marked as a point, since its end is then unknown."""
-    onset_s, duration_s = events["onset_s"].to_numpy(), events["duration_s"].fill_null(0).to_numpy()
-    return desaturation_area(spo2, onset_s, onset_s + duration_s) if duration_s.all() else None
+    has_ends = np.nan_to_num(duration_s).all()
+    return desaturation_area(spo2, onset_s, onset_s + duration_s) if has_ends else None
 
 
 def hypoxic_burden(
     events: pl.DataFrame, spo2: np.ndarray, usable: np.ndarray, valid: np.ndarray, least_s: float
 ) -> Values:
     """`valid` has the seconds with valid SpO2."""
-    area = burden_area(spo2, _starting_in(events.filter(_TYPE.is_in(RESPIRATORY)), usable))
+    counted = _starting_in(events.filter(_TYPE.is_in(RESPIRATORY)), usable)
+    area = burden_area(spo2, counted["onset_s"].to_numpy(), counted["duration_s"].to_numpy())
     both_s = int((usable & valid).sum())
     if area is None or both_s == 0 or both_s < least_s:
         return {}

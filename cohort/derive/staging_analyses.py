@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from cohort.derive.hypnograms import stage_codes
 from cohort.derive.keys import ratio
 from cohort.derive.ratings import comparison_of, is_person
+from cohort.derive.runs import Runs
 from cohort.derive.scorers import CONSENSUS, CONSENSUS_WEIGHTED, panel, person_and_pass
 from cohort.kernels.hypnogram import STAGE_NAMES, UNSCORED
 from cohort.kernels.modification import STEP_NAMES
@@ -57,9 +59,7 @@ class _Night:
 
 def staging_analyses(stages: pl.DataFrame, epochs: pl.DataFrame) -> pl.DataFrame:
     """From some nights' `stages` and `epochs`."""
-    clean = epochs.filter(~pl.col("artifact")).select(
-        "night_id", "epoch", *_MARKER_COLUMNS.values()
-    )
+    clean = epochs["night_id", "epoch", *_MARKER_COLUMNS.values()].filter(~epochs["artifact"])
     markers = clean.partition_by("night_id", as_dict=True)
     taken = _steps_taken(stages)
     counted: list[tuple[str, _Counts]] = []
@@ -76,25 +76,21 @@ def staging_analyses(stages: pl.DataFrame, epochs: pl.DataFrame) -> pl.DataFrame
 
 
 def _nights(stages: pl.DataFrame) -> dict[str, _Night]:
-    codes = pl.col("stage", "stage_modified").cast(pl.Enum(STAGE_NAMES)).to_physical()
-    lists = (
-        stages.select("night_id", "scorer", "epoch", codes.cast(pl.Int8).fill_null(UNSCORED))
-        .group_by("night_id", "scorer")
-        .agg(pl.all())
-        .sort("night_id", "scorer")
-        .with_columns(n_epochs=pl.col("epoch").list.max().max().over("night_id") + 1)
-    )
-    nights: dict[str, _Night] = {}
-    keys = lists.select("night_id", "scorer", "n_epochs").iter_rows()
-    for (night_id, scorer, n_epochs), epochs, *scorings in zip(
-        keys, lists["epoch"], lists["stage"], lists["stage_modified"], strict=True
-    ):
-        night = nights.setdefault(night_id, _Night({}, {}))
-        for hypnograms, scored in zip(night.scorings.values(), scorings, strict=True):
-            hypnogram = np.full(n_epochs, UNSCORED, np.int8)
-            hypnogram[epochs.to_numpy()] = scored.to_numpy()
-            if (hypnogram != UNSCORED).any():
-                hypnograms[scorer] = hypnogram
+    runs, epoch = Runs.of(stages, ("night_id", "scorer")), stages["epoch"].to_numpy()
+    codes = [stage_codes(stages[name]) for name in ("stage", "stage_modified")]
+    rows: dict[str, dict[str, list[slice]]] = defaultdict(lambda: defaultdict(list))
+    for (night_id, scorer), own in sorted(runs, key=lambda run: run[0]):
+        rows[night_id][scorer].append(own)
+    nights = {night_id: _Night({}, {}) for night_id in rows}
+    for night_id, by_scorer in rows.items():
+        n_epochs = 1 + max(epoch[own].max() for parts in by_scorer.values() for own in parts)
+        for hypnograms, scored in zip(nights[night_id].scorings.values(), codes, strict=True):
+            for scorer, parts in by_scorer.items():
+                hypnogram = np.full(n_epochs, UNSCORED, np.int8)
+                for own in parts:
+                    hypnogram[epoch[own]] = scored[own]
+                if (hypnogram != UNSCORED).any():
+                    hypnograms[scorer] = hypnogram
     return nights
 
 

@@ -13,8 +13,8 @@ from cohort.kernels.oximetry import OximetrySettings
 from cohort.kernels.seconds import touched_seconds
 from cohort.pipeline.breathing_step import BREATHING
 from cohort.pipeline.leg_step import LEGS
-from cohort.pipeline.night_seconds import stack_nights
-from cohort.pipeline.results import Night, gather
+from cohort.pipeline.results import Night
+from cohort.pipeline.stacking import gather, stack_nights
 
 # By detector and kind of event: whether each second was usable. Only for those that ran.
 Usable = Mapping[tuple[str, str], np.ndarray]
@@ -26,9 +26,14 @@ def usable_seconds(night: Night) -> Usable:
     usable = {}
     n_seconds = int(np.ceil(night.duration_s or 0))
     if (spans := night.table(BREATHING, "usable")) is not None:
-        for (source,), own in spans.group_by("source", maintain_order=True):
-            onset_s, duration_s = own["onset_s"].to_numpy(), own["duration_s"].to_numpy()
-            usable[source, "respiratory"] = touched_seconds(onset_s, duration_s, n_seconds)
+        sources, onset_s, duration_s = (
+            spans[name].to_numpy() for name in ("source", "onset_s", "duration_s")
+        )
+        for source in dict.fromkeys(sources):
+            own = sources == source
+            usable[source, "respiratory"] = touched_seconds(
+                onset_s[own], duration_s[own], n_seconds
+            )
     if (seconds := night.table(LEGS, "seconds")) is not None:
         flags = seconds["usable"].to_numpy()
         usable[AUTO, "leg_movement"] = np.pad(flags, (0, n_seconds - flags.size))

@@ -1,5 +1,6 @@
 """A batch's events, people's and our detectors', linked, and the variables that count them."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -8,30 +9,32 @@ import polars as pl
 
 from cohort import schema
 from cohort.derive import indices, linking, saturation
+from cohort.derive.asleep import starting_in_sleep
 from cohort.derive.cautions import detector_findings, event_findings
 from cohort.derive.dataset import event_holders
-from cohort.derive.keys import HYPNOGRAM, epoch_at, join_hypnograms
+from cohort.derive.keys import Values, with_values
 from cohort.derive.saturation import SIGNAL
 from cohort.derive.scorers import AUTO
 from cohort.findings import Finding
 from cohort.kernels import oximetry
 from cohort.pipeline import detections
 from cohort.pipeline.batch import Batch
-from cohort.pipeline.event_links import link_events, with_position, with_spans
+from cohort.pipeline.event_links import link_events, with_position, with_spans, with_stage
 from cohort.pipeline.event_sources import SENSORS, SOURCES_SCHEMA, Habits, event_sources
 from cohort.pipeline.event_time import EventTime, recorded_seconds
 from cohort.pipeline.night_seconds import (
     Positions,
     marked_artifacts,
     read_positions,
-    read_spo2,
-    stack_epochs,
+    without_artifacts,
 )
 from cohort.pipeline.results import Night
 from cohort.schema.indices import RESPIRATORY
+from cohort.schema.order import in_order
 
 _TYPE = pl.col("type")
 _IS_ORIGINAL = pl.col("scoring") == "original"
+_CAUTIONED = ("night_id", "source", "type", "in_sleep", "desaturation_percent")
 _PUBLISHED = frozenset(schema.VARIABLES.schema)
 
 
@@ -46,35 +49,40 @@ class EventBatch:
         self._readable: dict[str, np.ndarray] = {}
         self.usable = {night.night_id: detections.usable_seconds(night) for night in batch.nights}
         self._positions: dict[str, Positions] = {}
-        marks = batch.scored_events.filter(_TYPE.is_in(["spo2_artifact", "position"]))
+        artifacts, marked_positions = (
+            _by_night(batch.scored_events.filter(name == _TYPE))
+            for name in ("spo2_artifact", "position")
+        )
         for night in batch.nights:
-            own = marks.filter(pl.col("night_id") == night.night_id)
-            if (spo2 := read_spo2(night, own)) is not None:
-                self.spo2[night.night_id] = spo2
+            night_id = night.night_id
+            if (spo2 := batch.spo2_readings.get(night_id)) is not None:
+                spo2 = self.spo2[night_id] = without_artifacts(spo2, artifacts[night_id])
             has_readings = spo2 is not None and not np.isnan(spo2).all()
-            if (readable := spo2 if has_readings else marked_artifacts(night, own)) is not None:
-                self._readable[night.night_id] = readable
-            if positions := read_positions(night, own, position_codes, self._findings):
-                self._positions[night.night_id] = positions
+            readable = spo2 if has_readings else marked_artifacts(night, artifacts[night_id])
+            if readable is not None:
+                self._readable[night_id] = readable
+            marks = marked_positions[night_id]
+            if positions := read_positions(night, marks, position_codes, self._findings):
+                self._positions[night_id] = positions
 
     @cached_property
-    def _saturation(self) -> pl.DataFrame:
+    def _saturation(self) -> Values:
         """By hypnogram, of the scorers who staged."""
         return self._saturation_of(self.spo2)
 
-    def _saturation_of(self, spo2: Mapping[str, np.ndarray]) -> pl.DataFrame:
-        epochs = stack_epochs(
-            {night_id: oximetry.by_epoch(values) for night_id, values in spo2.items()},
-            oximetry.by_epoch(np.empty(0)),
-        )
+    def _saturation_of(self, spo2: Mapping[str, np.ndarray]) -> Values:
+        epochs = {night_id: oximetry.by_epoch(values) for night_id, values in spo2.items()}
         least = self._settings.oximetry.min_valid_share
-        return saturation.saturation(self._batch.in_bed, epochs.fill_nan(None), least)
+        return saturation.saturation(self._batch.in_bed, epochs, least)
 
-    def _is_enough_valid(self, by_hypnogram: pl.DataFrame) -> dict[str, bool]:
-        primary = by_hypnogram.filter(_IS_ORIGINAL).join(
-            self._batch.facts, on=("night_id", "scorer"), how="semi"
-        )
-        return dict(primary.select("night_id", pl.col("valid_min").is_not_null()).rows())
+    def _is_enough_valid(self, values: Values) -> dict[str, bool]:
+        """For the nights with a signal, and sleep by the primary scorer."""
+        return {
+            night_id: not np.isnan(values["valid_min"][number])
+            for number, (night_id, *own) in enumerate(self._batch.in_bed.runs.keys)
+            if own == [self._batch.primaries[night_id], "original"]
+            and not np.isnan(values["spo2_valid_percent"][number])
+        }
 
     @cached_property
     def _valid_in_sleep(self) -> dict[str, bool]:
@@ -137,15 +145,6 @@ class EventBatch:
         return unsensed
 
     @cached_property
-    def _in_bed(self) -> pl.DataFrame:
-        """Of every scorer who has variables, under the stages that each uses."""
-        users = self.sources.filter("has_variables").select("night_id", "scorer", "stages_from")
-        staged = self._batch.in_bed.rename({"scorer": "stages_from"})
-        return staged.join(users, on=("night_id", "stages_from"), maintain_order="left").drop(
-            "stages_from"
-        )
-
-    @cached_property
     def _linked(self) -> pl.DataFrame:
         nights = self._batch.nights
         found = [
@@ -155,7 +154,7 @@ class EventBatch:
         ]
         events = pl.concat(found, how="diagonal_relaxed")
         linked = link_events(events, self.sources, self._readable, self.usable, self._settings)
-        return with_position(linked, self._positions)
+        return with_position(in_order(linked, ("night_id", "source", "onset_s")), self._positions)
 
     @cached_property
     def _detected_desaturations(self) -> pl.DataFrame:
@@ -164,76 +163,60 @@ class EventBatch:
     @cached_property
     def events(self) -> pl.DataFrame:
         """The rows of `events`. Those that we detected take the primary scorer's stages."""
-        detected = pl.concat(
-            [self._batch.detected_events, self._detected_desaturations], how="diagonal"
+        detected = (self._batch.detected_events, self._detected_desaturations)
+        parts = (
+            self._linked.drop("periodic_with_respiratory"),
+            *(with_position(each, self._positions) for each in detected),
         )
-        stagers = pl.concat(
-            [
-                self.sources.select("night_id", source="scorer", scorer="stages_from"),
-                self._batch.facts.select("night_id", source=pl.lit(AUTO), scorer="scorer"),
-            ]
-        ).unique()
-        keys = ("night_id", "scorer", "epoch")
-        stages = self._batch.stages.select(*keys, "stage")
-        in_bed = self._batch.in_bed.filter(_IS_ORIGINAL).select(*keys, "start_s", "end_s")
-        return (
-            pl.concat([self._linked, with_position(detected, self._positions)], how="diagonal")
-            .join(stagers, on=("night_id", "source"), how="left", maintain_order="left")
-            .with_columns(epoch=epoch_at(pl.col("onset_s")))
-            .join(stages, on=keys, how="left", maintain_order="left")
-            .join(in_bed, on=keys, how="left", maintain_order="left")
-            .with_columns(
-                in_sleep=pl.when(pl.col("scorer").is_not_null()).then(
-                    indices.STARTS_IN_SLEEP.fill_null(False)
-                )
-            )
-            .drop("scorer", "epoch", "start_s", "end_s", "periodic_with_respiratory")
-        )
+        return pl.concat(map(self._with_stage, parts), how="diagonal")
 
-    @cached_property
-    def _time(self) -> EventTime:
-        return EventTime(self.usable, self.spo2, self._positions, self._settings)
+    def _with_stage(self, events: pl.DataFrame) -> pl.DataFrame:
+        stagers = {(night_id, AUTO): name for night_id, name in self._batch.primaries.items()}
+        for night_id, source, name in self.sources["night_id", "scorer", "stages_from"].rows():
+            stagers[night_id, source] = name
+        return with_stage(events, stagers, self._batch.coded, self._batch.in_bed)
 
     @cached_property
     def _hypnograms(self) -> pl.DataFrame:
-        """Each one's sources, denominators and oximetry."""
-        oximetry_values = self._saturation.rename({"scorer": "stages_from"})
-        return (
-            self._time.minutes(self._in_bed)
-            .join(self.sources, on=("night_id", "scorer"))
-            .join(oximetry_values, on=("night_id", "stages_from", "scoring"), how="left")
+        """Of every scorer who has variables: their sources, and the stages that they use."""
+        staged = self._batch.in_bed.keys.rename({"scorer": "stages_from"}).with_row_index("staged")
+        return self.sources.filter("has_variables").join(
+            staged, on=("night_id", "stages_from"), maintain_order="left_right"
         )
 
     @cached_property
     def variables(self) -> pl.DataFrame:
-        hypnograms = self._hypnograms
-        counted = self._linked.select(indices.COUNTED_COLUMNS)
-        asleep = indices.starting_in_sleep(counted, self._in_bed)
-        desaturations = indices.starting_in_sleep(self._odi_events, self._in_bed)
-        staged = join_hypnograms(
-            hypnograms.select(name for name in hypnograms.columns if name in _PUBLISHED),
-            indices.event_indices(asleep, hypnograms),
-            saturation.desaturation_indices(desaturations, hypnograms),
-            self._time.hypoxic_burden(asleep, hypnograms),
+        hypnograms, in_bed = self._hypnograms, self._batch.in_bed
+        timer = EventTime(self.usable, self.spo2, self._positions, self._settings)
+        number = hypnograms["staged"].to_numpy()
+        time = timer.minutes(in_bed, hypnograms)
+        time |= {name: own[number] for name, own in self._saturation.items()}
+        counted = self._linked[indices.COUNTED_COLUMNS].filter(_TYPE.is_in(indices.COUNTED_TYPES))
+        asleep = starting_in_sleep(counted, hypnograms, in_bed)
+        desaturations = starting_in_sleep(self._odi_events, hypnograms, in_bed, "odi_from")
+        staged = with_values(
+            hypnograms[[name for name in hypnograms.columns if name in _PUBLISHED]],
+            {name: own for name, own in time.items() if name in _PUBLISHED}
+            | indices.event_indices(asleep, hypnograms, time)
+            | saturation.desaturation_indices(desaturations, hypnograms, time)
+            | timer.hypoxic_burden(asleep, hypnograms, time),
         )
-        unstaged = self._time.per_hour_of_recording(
+        unstaged = timer.per_hour_of_recording(
             self._batch.nights, self.sources, counted, self._odi_events
         )
-        return pl.concat([staged, unstaged], how="diagonal_relaxed").sort(HYPNOGRAM)
+        return pl.concat([staged.hstack(indices.classes(staged)), unstaged], how="diagonal")
 
     @cached_property
     def _odi_events(self) -> pl.DataFrame:
-        """Under each scorer's name, the desaturations that their ODI counts."""
+        """The desaturations that an ODI may count, with the `source` that `odi_from` names."""
         columns = ("night_id", "onset_s", "drop_percent", "nadir_percent")
         scored = self._batch.scored_events.filter(_TYPE == "desaturation")
-        offered = pl.concat(
+        return pl.concat(
             [
-                scored.select(*columns, odi_from="source"),
-                self._detected_desaturations.select(*columns, odi_from=pl.lit(SIGNAL)),
+                scored.select(*columns, "source"),
+                self._detected_desaturations.select(*columns, source=pl.lit(SIGNAL)),
             ]
         )
-        users = self.sources.select("night_id", "odi_from", source="scorer")
-        return offered.join(users, on=("night_id", "odi_from"), maintain_order="left")
 
     @property
     def findings(self) -> list[Finding]:
@@ -244,11 +227,18 @@ class EventBatch:
             original, primaries, self._settings.events, self._settings.scoring.primary
         ).select("night_id", scorer="respiratory")
         values = original.join(holders, on=("night_id", "scorer"))
-        events = self.events.join(
-            holders.rename({"scorer": "source"}), on=("night_id", "source"), how="semi"
+        events = (
+            self.events[_CAUTIONED]
+            .filter(_TYPE.is_in(RESPIRATORY))
+            .join(holders.rename({"scorer": "source"}), on=("night_id", "source"), how="semi")
         )
         detectors = original.join(
             self.sources.select("night_id", "scorer", "scored_respiratory"),
             on=("night_id", "scorer"),
         )
         return self._findings + event_findings(values, events) + detector_findings(detectors)
+
+
+def _by_night(events: pl.DataFrame) -> Mapping[str, pl.DataFrame]:
+    none, found = events.clear(), events.partition_by("night_id", as_dict=True)
+    return defaultdict(lambda: none, {night_id: own for (night_id,), own in found.items()})

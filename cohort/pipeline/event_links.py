@@ -6,13 +6,17 @@ import numpy as np
 import polars as pl
 
 from cohort.derive import linking, scored_legs
+from cohort.derive.hypnograms import Hypnograms, InBed
 from cohort.derive.intervals import to_ms
+from cohort.derive.keys import epoch_at, floats
 from cohort.derive.linking import EventSettings
+from cohort.derive.runs import Runs, take_names
 from cohort.derive.saturation import SIGNAL
 from cohort.derive.scorers import AUTO
 from cohort.kernels import oximetry
+from cohort.kernels.hypnogram import STAGE_NAMES, UNSCORED
 from cohort.pipeline.detections import Usable
-from cohort.pipeline.night_seconds import Positions, stack_nights
+from cohort.pipeline.night_seconds import POSITIONS, Positions
 from cohort.pipeline.settings import Settings
 from cohort.schema.indices import RESPIRATORY
 
@@ -65,15 +69,26 @@ def link_events(
 
 
 def with_position(events: pl.DataFrame, positions: Mapping[str, Positions]) -> pl.DataFrame:
-    template = {"since_s": np.empty(0), "position": pl.Series(dtype=pl.String)}
-    runs = stack_nights({night_id: each.runs() for night_id, each in positions.items()}, template)
-    return (
-        events.sort("night_id", "onset_s", maintain_order=True)
-        .join_asof(
-            runs, left_on="onset_s", right_on="since_s", by="night_id", check_sortedness=False
-        )
-        .drop("since_s")
-    )
+    onset_s, codes = floats(events["onset_s"]), np.full(events.height, -1, np.int8)
+    for (night_id,), own in Runs.of(events, ["night_id"]):
+        if night_id in positions:
+            codes[own] = positions[night_id].at(onset_s[own])
+    return events.hstack([take_names(POSITIONS, codes).alias("position")])
+
+
+def with_stage(
+    events: pl.DataFrame,
+    stagers: Mapping[tuple[str, str], str | None],
+    hypnograms: Hypnograms,
+    in_bed: InBed,
+) -> pl.DataFrame:
+    """Add `stage` and `in_sleep`. By night and source, `stagers` says whose stages count."""
+    sources, onset_s = Runs.of(events, ("night_id", "source")), floats(events["onset_s"])
+    runs = Runs([(key[0], stagers.get(key), "original") for key in sources.keys], sources.sizes)
+    stage = take_names(STAGE_NAMES, hypnograms.stage_at(runs, epoch_at(onset_s)))
+    is_staged = pl.Series(runs.spread([key[1] is not None for key in runs.keys], bool))
+    in_sleep = pl.Series(in_bed.sleep_stage_at(runs, onset_s) != UNSCORED)
+    return events.with_columns(stage=stage, in_sleep=pl.when(is_staged).then(in_sleep))
 
 
 def _breaks_ms(usable: Mapping[str, Usable]) -> dict[tuple[str, str], np.ndarray]:

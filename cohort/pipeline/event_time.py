@@ -8,20 +8,20 @@ import numpy as np
 import polars as pl
 
 from cohort.derive import indices, recording_indices
-from cohort.derive.keys import HYPNOGRAM, ratio
+from cohort.derive.asleep import SECONDS, USABLE_KINDS, Asleep, denominators
+from cohort.derive.hypnograms import InBed
+from cohort.derive.keys import HYPNOGRAM, Values, divide, floats, is_true
+from cohort.derive.runs import Runs
 from cohort.derive.saturation import SIGNAL
 from cohort.derive.scorers import AUTO, DETECTORS
-from cohort.kernels.eeg import EPOCH_S
 from cohort.kernels.seconds import touched_seconds
 from cohort.pipeline.detections import Usable
-from cohort.pipeline.night_seconds import Positions, stack_epochs
+from cohort.pipeline.night_seconds import Positions, fitted, seconds_by_epoch
 from cohort.pipeline.results import Night
 from cohort.pipeline.settings import Settings
 from cohort.schema import VARIABLES
 from cohort.schema.indices import PER_RECORDING, RESPIRATORY, SOURCES, USABLE_TIME
 
-_NO_POSITIONS = dict.fromkeys(("supine_s", "nonsupine_s"), np.empty(0, np.int64))
-_NO_EPOCHS = {"usable_s": np.empty(0, np.int64), **_NO_POSITIONS}
 _UNSTAGED = (*HYPNOGRAM, *(column.name for column in (*SOURCES, *USABLE_TIME, *PER_RECORDING)))
 
 
@@ -46,22 +46,19 @@ class EventTime:
     positions: Mapping[str, Positions]
     settings: Settings
 
-    def minutes(self, in_bed: pl.DataFrame) -> pl.DataFrame:
+    def minutes(self, in_bed: InBed, hypnograms: pl.DataFrame) -> Values:
         """Each hypnogram's denominators. A detector's hold only the time that it could use."""
-        by_epoch = {night_id: each.by_epoch() for night_id, each in self.positions.items()}
-        positions = stack_epochs(by_epoch, _NO_POSITIONS)
-        usable = pl.concat(
-            stack_epochs(self._usable_epochs(scorer, kind), _NO_EPOCHS).with_columns(
-                scorer=pl.lit(scorer), kind=pl.lit(kind)
-            )
+        positions = {night_id: each.by_epoch() for night_id, each in self.positions.items()}
+        usable = {
+            (scorer, kind): by_night
             for scorer in DETECTORS
-            for kind in indices.USABLE_KINDS
-        )
-        return indices.denominators(
-            in_bed, positions, usable, self.settings.events.min_usable_share
-        )
+            for kind in USABLE_KINDS
+            if (by_night := self._usable_epochs(scorer, kind))
+        }
+        least = self.settings.events.min_usable_share
+        return denominators(in_bed, hypnograms, positions, usable, least)
 
-    def _usable_epochs(self, scorer: str, kind: str) -> dict[str, dict[str, np.ndarray]]:
+    def _usable_epochs(self, scorer: str, kind: str) -> dict[str, Values]:
         """`oximetry` is the time with both usable breathing and valid SpO2."""
         epochs = {}
         for night_id, own in self.usable.items():
@@ -71,32 +68,31 @@ class EventTime:
             if kind == "oximetry":
                 usable = usable & self._valid_spo2(night_id, usable.size)
             positions = self.positions.get(night_id)
-            codes = _fitted(positions.by_second if positions else np.empty(0), usable.size, -1)
+            codes = fitted(positions.by_second if positions else np.empty(0), usable.size, -1)
             masks = (usable, usable & (codes == 0), usable & (codes > 0))
-            epochs[night_id] = dict(zip(_NO_EPOCHS, map(_seconds_by_epoch, masks), strict=True))
+            epochs[night_id] = dict(zip(SECONDS, map(seconds_by_epoch, masks), strict=True))
         return epochs
 
     def _valid_spo2(self, night_id: str, n_seconds: int) -> np.ndarray:
-        return _fitted(~np.isnan(self.spo2.get(night_id, np.empty(0))), n_seconds, False)
+        return fitted(~np.isnan(self.spo2.get(night_id, np.empty(0))), n_seconds, False)
 
-    def hypoxic_burden(self, asleep: pl.DataFrame, hypnograms: pl.DataFrame) -> pl.DataFrame:
+    def hypoxic_burden(self, asleep: Asleep, hypnograms: pl.DataFrame, time: Values) -> Values:
         """Of the respiratory events that start in each hypnogram's sleep."""
-        minutes = (
-            pl.when(pl.col("scorer").is_in(DETECTORS))
-            .then("oximetry_all_min")
-            .otherwise("valid_min")
+        is_respiratory = indices.of_type(asleep, *RESPIRATORY)
+        onset_s, duration_s = (
+            floats(asleep.events[name])[is_respiratory] for name in ("onset_s", "duration_s")
         )
-        known = hypnograms.filter("scored_respiratory", pl.col("valid_min").is_not_null())
-        events = asleep.filter(pl.col("type").is_in(RESPIRATORY))
-        spans = events.select(*HYPNOGRAM, "onset_s", "duration_s").partition_by(
-            HYPNOGRAM, as_dict=True
-        )
+        known = is_true(hypnograms["scored_respiratory"]) & ~np.isnan(time["valid_min"])
+        runs = Runs(hypnograms[HYPNOGRAM].rows(), asleep.count(is_respiratory))
         areas = [
-            recording_indices.burden_area(self.spo2[key[0]], spans[key]) if key in spans else 0.0
-            for key in known.select(HYPNOGRAM).rows()
+            recording_indices.burden_area(self.spo2[key[0]], onset_s[own], duration_s[own])
+            if is_known
+            else None
+            for (key, own), is_known in zip(runs, known, strict=True)
         ]
-        area = pl.lit(pl.Series(areas, dtype=pl.Float64))
-        return known.select(*HYPNOGRAM, hypoxic_burden=ratio(60 * area, minutes))
+        is_detector = hypnograms["scorer"].is_in(DETECTORS).to_numpy()
+        minutes = np.where(is_detector, time["oximetry_all_min"], time["valid_min"])
+        return {"hypoxic_burden": divide(60 * np.array(areas, float), minutes)}
 
     def per_hour_of_recording(
         self,
@@ -144,7 +140,7 @@ class EventTime:
                 )
             if row["odi_from"] is not None:
                 values |= recording_indices.desaturations(
-                    desaturations.filter(source=row["scorer"]),
+                    desaturations.filter(source=row["odi_from"]),
                     valid if row["odi_from"] == SIGNAL else recorded,
                 )
             yield row | values | {"scoring": "original"}
@@ -153,11 +149,3 @@ class EventTime:
         """A person could see no more than the detector in a sensor that had come off."""
         usable = self.usable[row["night_id"]]
         return usable.get((row["scorer"], kind), usable.get((AUTO, kind), True))
-
-
-def _fitted(values: np.ndarray, length: int, filler: int) -> np.ndarray:
-    return np.pad(values[:length], (0, max(length - values.size, 0)), constant_values=filler)
-
-
-def _seconds_by_epoch(flags: np.ndarray) -> np.ndarray:
-    return np.asarray(np.pad(flags, (0, -flags.size % EPOCH_S)).reshape(-1, EPOCH_S).sum(axis=1))

@@ -11,7 +11,7 @@ from cohort.findings import Finding
 from cohort.kernels.eeg import EPOCH_S
 from cohort.kernels.seconds import touched_seconds
 from cohort.pipeline.results import Night
-from cohort.pipeline.slow_steps import OXIMETRY, POSITION
+from cohort.pipeline.slow_steps import POSITION
 
 POSITIONS = ("supine", "left", "right", "prone", "upright")
 _UNKNOWN = -1
@@ -24,60 +24,52 @@ class Positions:
     by_second: np.ndarray
 
     def by_epoch(self) -> dict[str, np.ndarray]:
-        padding = (0, -self.by_second.size % EPOCH_S)
-        epochs = np.pad(self.by_second, padding, "edge").reshape(-1, EPOCH_S)
-        return {"supine_s": (epochs == 0).sum(axis=1), "nonsupine_s": (epochs > 0).sum(axis=1)}
+        epochs = self.by_second
+        if short_s := -epochs.size % EPOCH_S:
+            epochs = np.pad(epochs, (0, short_s), "edge")
+        return {
+            "supine_s": seconds_by_epoch(epochs == 0),
+            "nonsupine_s": seconds_by_epoch(epochs > 0),
+        }
 
-    def runs(self) -> dict[str, object]:
-        first = np.flatnonzero(np.diff(self.by_second, prepend=_UNKNOWN - 1))
-        names = [None if code == _UNKNOWN else POSITIONS[code] for code in self.by_second[first]]
-        return {"since_s": first.astype(np.float64), "position": pl.Series(names, dtype=pl.String)}
-
-
-def stack_nights(
-    by_night: Mapping[str, Mapping[str, object]], template: Mapping[str, object]
-) -> pl.DataFrame:
-    """Several nights' arrays as one table. `template` gives it its columns when there are none."""
-    frames = [
-        pl.DataFrame(dict(columns)).with_columns(night_id=pl.lit(night_id))
-        for night_id, columns in [("", template), *by_night.items()]
-    ]
-    return pl.concat(frames, rechunk=True)
+    def at(self, time_s: np.ndarray) -> np.ndarray:
+        """Unknown before the recording. After it, the last position holds."""
+        if not self.by_second.size:
+            return np.full(time_s.size, _UNKNOWN)
+        return np.where(
+            time_s < 0, _UNKNOWN, self.by_second.take(time_s.astype(np.intp), mode="clip")
+        )
 
 
-def stack_epochs(
-    by_night: Mapping[str, Mapping[str, object]], template: Mapping[str, object]
-) -> pl.DataFrame:
-    """The same, for arrays with a value for each epoch."""
-    epoch = pl.int_range(pl.len(), dtype=pl.Int32).over("night_id")
-    return stack_nights(by_night, template).with_columns(epoch=epoch)
+def fitted(values: np.ndarray, length: int, filler: int) -> np.ndarray:
+    return np.append(values[:length], np.full(max(length - values.size, 0), filler, values.dtype))
 
 
-def read_spo2(night: Night, marks: pl.DataFrame) -> np.ndarray | None:
-    """An artefact that any scorer marked is left out for all: the signal is the same."""
-    table = night.table(OXIMETRY, "seconds")
-    return None if table is None else _without_artifacts(table["spo2_percent"].to_numpy(), marks)
+def seconds_by_epoch(flags: np.ndarray) -> np.ndarray:
+    whole = fitted(flags, flags.size + -flags.size % EPOCH_S, False)
+    return np.asarray(np.einsum("ij->i", whole.view(np.uint8).reshape(-1, EPOCH_S)))
 
 
-def marked_artifacts(night: Night, marks: pl.DataFrame) -> np.ndarray | None:
+def marked_artifacts(night: Night, artifacts: pl.DataFrame) -> np.ndarray | None:
     """For a night with no SpO2 to read: NaN where a scorer marked artefact, and 0 elsewhere."""
-    if night.duration_s is None or "spo2_artifact" not in marks["type"]:
+    if night.duration_s is None or artifacts.is_empty():
         return None
-    return _without_artifacts(np.zeros(ceil(night.duration_s)), marks)
+    return without_artifacts(np.zeros(ceil(night.duration_s)), artifacts)
 
 
-def _without_artifacts(spo2: np.ndarray, marks: pl.DataFrame) -> np.ndarray:
-    artifacts = marks.filter(pl.col("type") == "spo2_artifact")
-    duration_s = artifacts["duration_s"].fill_null(0).to_numpy()
+def without_artifacts(spo2: np.ndarray, artifacts: pl.DataFrame) -> np.ndarray:
+    """An artefact that any scorer marked is left out for all: the signal is the same."""
+    if artifacts.is_empty():
+        return spo2
+    duration_s = np.nan_to_num(artifacts["duration_s"].to_numpy())
     touched = touched_seconds(artifacts["onset_s"].to_numpy(), duration_s, spo2.size)
     return np.where(touched, np.nan, spo2)
 
 
 def read_positions(
-    night: Night, marks: pl.DataFrame, codes: Mapping[int, str], findings: list[Finding]
+    night: Night, marked: pl.DataFrame, codes: Mapping[int, str], findings: list[Finding]
 ) -> Positions | None:
     """From a scorer's marks, who may have corrected the sensor; else from the signal."""
-    marked = marks.filter(pl.col("type") == "position")
     if marked.height:
         scorers = set(marked["source"])
         scorer = night.primary_scorer if night.primary_scorer in scorers else min(scorers)

@@ -2,13 +2,13 @@
 
 from functools import cached_property
 
+import numpy as np
 import polars as pl
 
 from cohort.derive import faults, grades
 from cohort.pipeline.batch import Batch
 from cohort.pipeline.quality_step import FAULTS, QUALITY
-from cohort.pipeline.results import gather
-from cohort.pipeline.slow_steps import OXIMETRY
+from cohort.pipeline.stacking import gather, stack_nights
 
 _CHANNEL = ("night_id", "channel")
 _NO_FAULTS = pl.DataFrame(schema={"night_id": pl.String, **FAULTS})
@@ -35,11 +35,11 @@ class QualityBatch:
 
     @cached_property
     def _time(self) -> pl.DataFrame:
-        batch = self._batch
-        primary = batch.in_bed.filter(scoring="original").join(
-            batch.facts, on=("night_id", "scorer"), how="semi"
-        )
-        return grades.graded_time(primary, batch.facts)
+        batch, runs = self._batch, self._batch.in_bed.runs
+        is_primary = [
+            own == [batch.primaries[night_id], "original"] for night_id, *own in runs.keys
+        ]
+        return grades.graded_time(batch.in_bed.only(runs.spread(is_primary, bool)), batch.facts)
 
     @cached_property
     def _oximeters(self) -> pl.DataFrame:
@@ -50,17 +50,17 @@ class QualityBatch:
         found = [
             gather(self._batch.nights, QUALITY, "faults", _NO_FAULTS),
             faults.from_eeg_flags(self._batch.channel_epochs),
-            *self._spo2_faults(),
+            self._spo2_faults(),
         ]
         asleep = self._time.filter(pl.col("sleep_s") > 0)
         return faults.one_kind_an_epoch(pl.concat(found, how="diagonal"), asleep)
 
-    def _spo2_faults(self) -> list[pl.DataFrame]:
-        names = dict(self._oximeters.rows())
-        return [
-            faults.from_spo2(seconds, night.n_epochs).with_columns(
-                night_id=pl.lit(night.night_id), channel=pl.lit(names[night.night_id])
-            )
+    def _spo2_faults(self) -> pl.DataFrame:
+        readings = self._batch.spo2_readings
+        found = {
+            night.night_id: faults.from_spo2(readings[night.night_id], night.n_epochs)
             for night in self._batch.nights
-            if night.night_id in names and (seconds := night.table(OXIMETRY, "seconds")) is not None
-        ]
+            if night.night_id in readings
+        }
+        template = {"epoch": np.empty(0, np.int32), "kind": np.empty(0, str)}
+        return stack_nights(found, template).join(self._oximeters, on="night_id")

@@ -1,9 +1,13 @@
 """How a table and its columns are declared."""
 
 from dataclasses import dataclass
+from functools import cache, cached_property
+from math import isnan
 from typing import Literal
 
 import polars as pl
+
+from cohort.schema.order import in_order
 
 Kind = Literal["text", "integer", "count", "number", "flag"]
 
@@ -37,29 +41,42 @@ class Table:
     # The user's covariates follow the declared columns.
     takes_covariates: bool = False
 
-    @property
+    @cached_property
     def schema(self) -> pl.Schema:
+        """Shared by all who ask, so not to be changed."""
         return pl.Schema({column.name: DTYPES[column.kind] for column in self.columns})
 
     def empty(self) -> pl.DataFrame:
+        return self._empty.clone()
+
+    @cached_property
+    def _empty(self) -> pl.DataFrame:
         return pl.DataFrame(schema=self.schema)
 
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The declared columns in order and type, sorted, with null for what is absent or NaN."""
-        schema = self.schema
-        extra = [name for name in frame.columns if name not in schema]
+        # Column by column: a query would take longer to plan, and would read a covariate named like
+        # ^a.*$ as a pattern.
+        given = frame.to_dict()
+        extra = [name for name in given if name not in self.schema]
         if extra and not self.takes_covariates:
             raise ValueError(f"{self.name} has undeclared columns: {extra}")
-        present = set(frame.columns)
-        typed = frame.with_columns(
-            (pl.col(name) if name in present else pl.lit(None)).cast(dtype).alias(name)
-            for name, dtype in schema.items()
-        )
-        numbers = [name for name, dtype in schema.items() if dtype == pl.Float64]
-        typed = typed.with_columns(pl.col(numbers).fill_nan(None))
-        # By position, as polars would take a covariate named like ^a.*$ for a pattern.
-        positions = [typed.get_column_index(name) for name in (*schema, *extra)]
-        return typed[:, positions].sort(self.order, maintain_order=True)
+        nulls = cache(lambda dtype: pl.Series(dtype=dtype).clear(frame.height))
+        columns = [
+            _typed(given[name], dtype) if name in given else nulls(dtype).alias(name)
+            for name, dtype in self.schema.items()
+        ]
+        return in_order(pl.DataFrame([*columns, *(given[name] for name in extra)]), self.order)
+
+
+def _typed(column: pl.Series, dtype: pl.DataType) -> pl.Series:
+    return without_nan(column if column.dtype == dtype else column.cast(dtype))
+
+
+def without_nan(column: pl.Series) -> pl.Series:
+    """The sum is the cheapest way to learn that there is none."""
+    has_nan = column.dtype.is_float() and isnan(column.sum())
+    return column.fill_nan(None) if has_nan else column
 
 
 def text(name: str, definition: str) -> Column:

@@ -5,6 +5,7 @@ import pytest
 
 from cohort.derive.architecture import SleepSettings, architecture, epochs_in_bed, time_in_bed
 from cohort.derive.filters import blank_sleep_wake_only
+from cohort.derive.hypnograms import Hypnograms
 
 STAGES = {"W": "W", "1": "N1", "2": "N2", "3": "N3", "R": "REM", "?": None}
 NIGHT = "WWWW1W1122W33RR2WWWW"
@@ -26,6 +27,7 @@ def variables(nights, **settings):
         {"night_id": str, "lights_off_s": float, "lights_on_s": float},
         orient="row",
     )
+    hypnograms = Hypnograms.of(hypnograms)
     bed = time_in_bed(hypnograms, lights)
     return architecture(epochs_in_bed(hypnograms, bed), bed, SleepSettings(**settings)).sort(
         "night_id"

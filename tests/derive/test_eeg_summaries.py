@@ -5,15 +5,10 @@ import pytest
 from cohort.derive import eeg_epochs, eeg_summaries, orp_summaries
 from cohort.derive.cautions import polarity_findings
 from cohort.schema import CHANNEL_EPOCHS
+from tests.derive.support import in_bed, row_of
 
 EPOCH = pl.int_range(pl.len(), dtype=pl.Int32)
 NIGHT = {"night_id": pl.lit("a")}
-
-
-def in_bed(*stages):
-    return pl.DataFrame({"stage": stages}).with_columns(
-        **NIGHT, scorer=pl.lit("manual"), scoring=pl.lit("original"), epoch=EPOCH
-    )
 
 
 def side(channel="C4", flagged=(), **measures):
@@ -47,7 +42,7 @@ def test_sides_are_averaged_and_a_clean_one_stands_alone():
 def test_means_by_stage_leave_out_flagged_and_unscored_epochs():
     epochs = side(flagged=[3], orp=[2.4, 1, 0.5, 2.5, 0.3, 2], n_spindles=[0, 1, 2, 50, 0, 9])
     stages = in_bed("W", "N2", "N2", "N2", "N3", None)
-    row = eeg_summaries.by_stage(stages, epochs).row(0, named=True)
+    row = row_of(eeg_summaries.by_stage(stages, epochs))
     expected = {
         "orp_w": 2.4,
         "orp_n2": 0.75,
@@ -70,7 +65,7 @@ def test_spindle_shape_is_of_clean_spindles_in_n2_and_n3():
             "duration_s": [9.0, 1, 9, 2, 9],
         }
     ).with_columns(**NIGHT, amplitude_uv=pl.col("duration_s") * 10, frequency_hz=pl.lit(13.0))
-    row = eeg_summaries.spindle_shape(in_bed("W", "N2", "N3"), events).row(0, named=True)
+    row = row_of(eeg_summaries.spindle_shape(in_bed("W", "N2", "N3"), events))
     assert (row["spindle_duration_s"], row["spindle_amplitude_uv"]) == (1.5, 15)
 
 
@@ -84,7 +79,7 @@ def test_ten_bins_at_their_edges():
 def icc(left, right, flagged=()):
     both = pl.concat([side("C3", flagged, orp=left), side("C4", orp=right)])
     result = orp_summaries.right_against_left(in_bed(*["N2"] * len(left)), both)
-    return result["orp_icc_right_left"].item()
+    return row_of(result)["orp_icc_right_left"]
 
 
 def test_right_left_agreement_is_that_of_a_two_way_analysis_of_variance():
@@ -109,7 +104,11 @@ def pieces(n_epochs, flagged=()):
     series = pl.DataFrame({"orp": np.arange(10.0 * n_epochs)}).with_columns(
         **NIGHT, channel=pl.lit("C4"), epoch=EPOCH // 10, onset_s=EPOCH * 3.0
     )
-    return orp_summaries.clean_pieces(series, side(flagged=flagged, orp=[0] * n_epochs))
+    return orp_summaries.clean_pieces(
+        in_bed(*["N2"] * n_epochs),
+        orp_summaries.pieces_by_channel(series),
+        side(flagged=flagged, orp=[0] * n_epochs),
+    )
 
 
 @pytest.mark.parametrize(
@@ -133,7 +132,7 @@ def test_orp9_is_of_three_clean_undisturbed_pieces_of_nrem(arousals, expected):
         events.with_columns(**NIGHT, source=pl.lit("manual")),
         pieces(4, flagged=[3]),
     )
-    assert result["orp9"].to_list() == ([] if expected is None else [expected])
+    assert row_of(result) == {"orp9": expected}
 
 
 def test_orp9_after_awakenings_skips_sleep_onset_and_rem():

@@ -1,9 +1,11 @@
 """Expected codes are read from the tables in section IV of the MESA guide."""
 
+import numpy as np
 import polars as pl
 import pytest
 
 from cohort.derive import faults, grades
+from tests.derive.support import in_bed
 
 MONTAGE = {
     "C4": "eeg_central",
@@ -97,10 +99,6 @@ def test_without_sleep_overall_is_known_only_where_hours_decide_it(hours, overal
 
 
 def usable(stages, bad_epochs, n_epochs, lights_off_s=None):
-    in_bed = pl.DataFrame({"stage": pl.Series(stages, dtype=pl.String)}).with_columns(
-        night_id=pl.lit("a"), epoch=pl.int_range(pl.len(), dtype=pl.Int32)
-    )
-    in_bed = in_bed.with_columns(start_s=pl.col("epoch") * 30.0, end_s=pl.col("epoch") * 30.0 + 30)
     facts = pl.select(
         night_id=pl.lit("a"),
         n_epochs=n_epochs,
@@ -109,7 +107,7 @@ def usable(stages, bad_epochs, n_epochs, lights_off_s=None):
     )
     channel = pl.DataFrame({"night_id": "a", "channel": "C4", "role": "eeg", "side": "left"})
     bad = channel.join(pl.DataFrame({"epoch": bad_epochs}, {"epoch": pl.Int32}), how="cross")
-    found = grades.usable_time(channel, bad, grades.graded_time(in_bed, facts))
+    found = grades.usable_time(channel, bad, grades.graded_time(in_bed(*stages), facts))
     return found.select("hours", "share").row(0)
 
 
@@ -141,5 +139,5 @@ def test_faults_make_stretches_and_a_loud_muscle_counts_only_in_sleep():
 
 def test_an_epoch_of_spo2_needs_half_of_its_seconds():
     percent = [95.0 if second < n else float("nan") for n in (15, 14, 0) for second in range(30)]
-    found = faults.from_spo2(pl.DataFrame({"spo2_percent": percent}), 3)
-    assert sorted(found.rows()) == [(1, "implausible"), (2, "off")]
+    found = faults.from_spo2(np.array(percent), 3)
+    assert pl.DataFrame(found).rows() == [(1, "implausible"), (2, "off")]

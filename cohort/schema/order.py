@@ -1,0 +1,41 @@
+"""A stable sort for long tables, whose text keys come in runs and are often in order already."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+_FEWEST_ROWS = 2000
+
+
+def in_order(frame: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
+    """As `frame.sort(names, maintain_order=True)`, for keys without NaN."""
+    columns = [frame[name] for name in names]
+    if frame.height < _FEWEST_ROWS or not all(map(_has_ranks, columns)):
+        return frame.sort(names, maintain_order=True)
+    keys = [_ranks(column) for column in columns]
+    return frame if _is_sorted(keys) else frame[np.lexsort(keys[::-1])]
+
+
+def _has_ranks(column: pl.Series) -> bool:
+    return column.dtype == pl.String or (column.dtype.is_numeric() and not column.has_nulls())
+
+
+def _ranks(column: pl.Series) -> np.ndarray:
+    """Numbers that sort as the column does, with null first. Small ones sort fastest."""
+    if column.dtype != pl.String:
+        return column.to_numpy()
+    first = np.flatnonzero(np.append(True, column[1:].ne_missing(column[:-1]).to_numpy()))
+    ranks = column.gather(first).rank("dense").fill_null(0).to_numpy()
+    return np.repeat(
+        ranks.astype(np.min_scalar_type(ranks.max())), np.diff(first, append=len(column))
+    )
+
+
+def _is_sorted(keys: Sequence[np.ndarray]) -> bool:
+    tied = np.ones(keys[0].size - 1, bool)
+    for key in keys:
+        if (tied & (key[1:] < key[:-1])).any():
+            return False
+        tied &= key[1:] == key[:-1]
+    return True
