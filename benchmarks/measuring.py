@@ -1,12 +1,15 @@
 """What the benchmarks share: a command's time and memory, and cohorts made of hard links."""
 
+import argparse
 import os
 import platform
 import re
 import subprocess
 import sys
+import tempfile
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,17 +29,21 @@ class Cost:
     worker_mb: float
 
 
-def cohort(*arguments: object) -> Cost:
-    """Run the command line as a user would, watching its memory twenty times a second."""
+def cohort(*arguments: object, log: int | None = subprocess.DEVNULL) -> Cost:
+    """Run the command line as a user would, looking at its memory four times a second.
+
+    With `log=None`, its progress is shown.
+    """
     before, started_s = os.times(), time.perf_counter()
     command = [sys.executable, "-m", "cohort", *map(str, arguments)]
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    peak_mb: dict[int, float] = {}
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=log)
+    watched, peak_mb = psutil.Process(process.pid), {}
     while process.poll() is None:
         with suppress(psutil.Error, OSError):
-            for each in (process, *process.children(recursive=True)):
+            for each in (watched, *watched.children(recursive=True)):
                 peak_mb[each.pid] = max(peak_mb.get(each.pid, 0), _peak_mb(each))
-        time.sleep(0.05)
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(0.25)
     wall_s, after = time.perf_counter() - started_s, os.times()
     if process.returncode:
         raise SystemExit(f"{' '.join(command)} ended with status {process.returncode}")
@@ -50,9 +57,10 @@ def cohort(*arguments: object) -> Cost:
 def link_cohort(simulated: Path, folder: Path, n_nights: int) -> None:
     """A cohort of any size from the nights of a simulated one, at no cost in disk."""
     n_simulated = len(list(simulated.glob("polysomnography/edfs/*.edf")))
+    files = {n: list(simulated.rglob(f"mesa-sleep-{n:04d}*")) for n in range(1, n_simulated + 1)}
     for number in range(1, n_nights + 1):
         original = (number - 1) % n_simulated + 1
-        for path in simulated.rglob(f"mesa-sleep-{original:04d}*"):
+        for path in files[original]:
             name = path.name.replace(f"{original:04d}", f"{number:04d}")
             link = folder / path.parent.relative_to(simulated) / name
             link.parent.mkdir(parents=True, exist_ok=True)
@@ -64,6 +72,17 @@ def link_cohort(simulated: Path, folder: Path, n_nights: int) -> None:
     (folder / "datasets").mkdir()
     (folder / "datasets" / table.name).write_text("\n".join([header, *copies, ""]))
     (folder / "SYNTHETIC.txt").hardlink_to(simulated / "SYNTHETIC.txt")
+
+
+@contextmanager
+def scratch_and_nights(description: str) -> Iterator[tuple[Path, argparse.Namespace]]:
+    """A temporary folder, which TMPDIR places, and the arguments that the large benchmarks take."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("nights", type=int, nargs="*")
+    parser.add_argument("--scorers", type=int, default=3)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder), arguments
 
 
 def machine() -> str:
