@@ -131,9 +131,9 @@ def check_source(source: Path, settings: Settings, covariate_paths: Sequence[Pat
             *(about(each.subject_id, each.problem) for each in subjects if each.problem),
         ],
     )
-    n_parts = count_parts(len(nights))
-    report.expected.files += len(subjects) + n_parts * _FILES_PER_PART
-    report.expected.folders += n_parts * _FOLDERS_PER_PART
+    n_parts, n_of_subjects = count_parts(len(nights)), count_parts(len(subjects))
+    report.expected.files += len(subjects) + n_parts * _FILES_PER_PART + 3 * n_of_subjects
+    report.expected.folders += n_parts * _FOLDERS_PER_PART + 2 * n_of_subjects
     report.expected.folders += bool(subjects)
     report.expected.least_bytes += len(subjects) * _ACTIGRAPHY_WEEK_BYTES[0]
     report.expected.most_bytes += len(subjects) * _ACTIGRAPHY_WEEK_BYTES[1]

@@ -22,7 +22,7 @@ from cohort.pipeline.on_demand import OnDemand
 from cohort.pipeline.orp_step import orp_model
 from cohort.pipeline.parts import count_parts
 from cohort.pipeline.plan import Plan, make_plan
-from cohort.pipeline.progress import OnProgress
+from cohort.pipeline.progress import Counter, OnProgress
 from cohort.pipeline.publish import publish
 from cohort.pipeline.results import finished_nights
 from cohort.pipeline.settings import HOW_IT_RUNS, Settings
@@ -128,9 +128,11 @@ def _run_job(
     check_tables: bool = False,
 ) -> Summary:
     plan, previous = _begin(source, output, settings, covariates)
-    nights, subjects = Nights(plan.tasks, check_tables=check_tables), Subjects(plan.subjects)
+    nights = Nights(plan.tasks, check_tables=check_tables)
+    subjects = Subjects(plan.subjects, check_tables=check_tables)
     n_unchanged = len(nights.checkpoints)
-    n_tasks = max(len(nights.pending), len(subjects.pending), count_parts(len(plan.tasks)))
+    n_parts = count_parts(len(plan.tasks)) + count_parts(len(plan.subjects))
+    n_tasks = max(len(nights.pending), len(subjects.pending), n_parts)
     with OnDemand(start_workers, n_tasks) as workers:
         _run_pending(nights, subjects, workers, on_progress)
         facts = (checkpoint.facts for checkpoint in nights.checkpoints.values())
@@ -172,10 +174,12 @@ def _cohort_steps(
 ) -> None:
     finished = finished_nights(plan, nights.checkpoints)
     orp = orp_model(plan, finished, workers, on_progress)
-    parts = joined_parts(plan, finished, orp, workers, on_progress)
+    parts = joined_parts(plan, finished, subjects, orp, workers, on_progress)
     # What is left needs no worker, and an allocation should not idle through it.
     workers.close()
+    counter = Counter("Tables", 1, on_progress)
     publish(plan, finished, orp, parts, nights.failures, subjects)
+    counter.advance()
 
 
 def _tables_stamp(plan: Plan, nights: Nights, subjects: Subjects) -> str:

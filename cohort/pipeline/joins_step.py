@@ -1,13 +1,16 @@
 """Have the workers join each part of the cohort whose stamp no longer holds."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from cohort.pipeline.actigraphy.joins import join_wearers
+from cohort.pipeline.actigraphy.running import Subjects
+from cohort.pipeline.actigraphy.tables import wearers_of
 from cohort.pipeline.event_sources import scoring_habits
 from cohort.pipeline.joins import JoinInputs, join_part
-from cohort.pipeline.parts import Part, PartMap, split
+from cohort.pipeline.parts import Each, Part, PartMap, split
 from cohort.pipeline.plan import Plan
 from cohort.pipeline.progress import Counter, OnProgress
 from cohort.pipeline.results import Night
@@ -24,31 +27,42 @@ _READ_AFTER_JOINS = {
 }
 
 
+@dataclass(frozen=True)
+class JoinedParts:
+    of_nights: list[SavedPart]
+    of_subjects: list[SavedPart]
+
+
 def joined_parts(
     plan: Plan,
     nights: Sequence[Night],
+    subjects: Subjects,
     orp: OrpModel | None,
     workers: Workers,
     on_progress: OnProgress,
-) -> list[SavedPart]:
-    inputs = _inputs(plan, nights, orp)
+) -> JoinedParts:
+    inputs, parent = _inputs(plan, nights, orp), plan.output.parts
     shared = _shared_stamp(inputs, plan.output.orp_table)
-    nights_by_folder = {
-        plan.output.parts / stamp(shared, [_night_stamp(night) for night in own]): own
-        for own in split(nights)
-    }
-    saved = {folder: open_part(folder) for folder in nights_by_folder}
-    stale = [
-        Part(own, partial(join_part, inputs, folder))
-        for folder, own in nights_by_folder.items()
-        if saved[folder] is None
-    ]
-    counter = Counter("Tables", sum(len(part.nights) for part in stale) or 1, on_progress)
-    if stale:
-        list(PartMap(workers, counter).run(stale))
-    else:
-        counter.advance()
-    return [part or just_written(folder) for folder, part in saved.items()]
+    of_nights = _parts(parent, shared, partial(join_part, inputs), nights)
+    of_subjects = _parts(parent, code_stamp(), join_wearers, wearers_of(plan, subjects, nights))
+    wanted = of_nights | of_subjects
+    saved = {folder: part for folder in wanted if (part := open_part(folder))}
+    if stale := {folder: part for folder, part in wanted.items() if folder not in saved}:
+        counter = Counter("Joins", sum(len(part.members) for part in stale.values()), on_progress)
+        list(PartMap(workers, counter).run(list(stale.values())))
+        saved |= {folder: just_written(folder) for folder in stale}
+    return JoinedParts([saved[each] for each in of_nights], [saved[each] for each in of_subjects])
+
+
+def _parts(
+    parent: Path, shared: str, join: Callable[[Path, Iterable[Each]], None], members: Sequence[Each]
+) -> dict[Path, Part]:
+    """By the folder that each is kept in, which is named by its stamp."""
+    parts = {}
+    for own in split(members):
+        folder = parent / stamp(shared, [member.digest for member in own])
+        parts[folder] = Part(own, partial(join, folder))
+    return parts
 
 
 def _inputs(plan: Plan, nights: Sequence[Night], orp: OrpModel | None) -> JoinInputs:
@@ -70,7 +84,3 @@ def _shared_stamp(inputs: JoinInputs, orp_path: Path) -> str:
         {name: sorted(kinds) for name, kinds in inputs.habits.items()},
         narcolepsy_model and content_stamp(Path(narcolepsy_model)),
     )
-
-
-def _night_stamp(night: Night) -> str:
-    return stamp(vars(night) | {"checkpoint": night.checkpoint.digest})

@@ -21,6 +21,7 @@ from cohort.pipeline.actigraphy.tables import Joined, publish_actigraphy
 from cohort.pipeline.agreement_step import Agreement
 from cohort.pipeline.cohort_tables import cohort_tables
 from cohort.pipeline.evaluation_step import Evaluation
+from cohort.pipeline.joins_step import JoinedParts
 from cohort.pipeline.narcolepsy_step import Narcolepsy
 from cohort.pipeline.orp_step import orp_findings
 from cohort.pipeline.plan import Plan
@@ -38,13 +39,14 @@ def publish(
     plan: Plan,
     nights: Sequence[Night],
     orp: OrpModel | None,
-    parts: Sequence[SavedPart],
+    joined: JoinedParts,
     failures: Sequence[Finding],
     subjects: Subjects,
 ) -> None:
+    parts = [*joined.of_nights, *joined.of_subjects]
     with writing_tables(plan.output.tables) as writer:
-        actigraphy = publish_actigraphy(plan, subjects, nights, writer)
-        _Publisher(plan, nights, orp, parts, writer).write(failures, actigraphy)
+        actigraphy = publish_actigraphy(plan, subjects, nights, joined.of_subjects, writer)
+        _Publisher(plan, nights, orp, joined.of_nights, writer).write(failures, actigraphy)
         # Last, as a table's pooled rows have no night, and so come first.
         for part in parts:
             for name, path in part.files.items():

@@ -54,6 +54,15 @@ class Night:
         """By name: whether each is `imported` and `synthetic`."""
         return dict(self.checkpoint.facts.get("models", {}))
 
+    @property
+    def name(self) -> str:
+        return self.night_id
+
+    @property
+    def digest(self) -> object:
+        """All that a cohort step can learn from it."""
+        return vars(self) | {"checkpoint": self.checkpoint.digest}
+
     def in_memory(self) -> "Night":
         return replace(self, checkpoint=self.checkpoint.in_memory())
 

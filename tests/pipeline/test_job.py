@@ -177,8 +177,10 @@ def test_patient_text_reaches_no_file(ran, out):
     texts += [ran[name].write_csv().encode() for name in TABLES]
     for path in out.glob("checkpoints/*.zip"):
         with zipfile.ZipFile(path) as archive:
-            tables = [name for name in archive.namelist() if name.endswith(".parquet")]
-            texts += [pl.read_parquet(archive.read(name)).write_json().encode() for name in tables]
+            tables = [name for name in archive.namelist() if name != "checkpoint.json"]
+            texts += [
+                pl.read_ipc_stream(archive.read(name)).write_json().encode() for name in tables
+            ]
     for secret in (b"MCH-0234567", b"MAY-1951", b"Haagse", b"Zebulon"):
         assert not any(secret in text for text in texts)
 

@@ -37,7 +37,7 @@ def fresh(tmp_path_factory):
 
 
 def one_night_a_part():
-    return mock.patch.object(parts, "_FEWEST_NIGHTS", 1)
+    return mock.patch.object(parts, "_FEWEST", 1)
 
 
 @pytest.fixture

@@ -115,7 +115,7 @@ def test_a_damaged_only_copy_fails_its_night(source, out, settings, is_cut):
     for path in list(source.glob("a.*")):
         path.unlink()
     checkpoint = out / "checkpoints" / "a.zip"
-    spoil(checkpoint, "scorings/stages.parquet")
+    spoil(checkpoint, "scorings/stages.arrows")
     if is_cut:
         checkpoint.write_bytes(checkpoint.read_bytes()[:100])
     ran = run(source, out, settings)
@@ -124,7 +124,7 @@ def test_a_damaged_only_copy_fails_its_night(source, out, settings, is_cut):
 
 def test_a_damaged_table_in_a_checkpoint_is_made_again_when_needed(source, out, tmp_path):
     run(source, out)
-    spoil(out / "checkpoints" / "b.zip", "delta/epochs.parquet")
+    spoil(out / "checkpoints" / "b.zip", "delta/epochs.arrows")
     done = cli("verify", out)
     assert done.status == 1 and "corrupt    checkpoints/b.zip" in done.stdout
     settings = {"sleep.onset": "three_epochs"}

@@ -10,14 +10,16 @@ from cohort.store.checkpoints import Checkpoint, open_checkpoint, written_elsewh
 
 
 class Subjects:
-    def __init__(self, tasks: Sequence[SubjectTask]) -> None:
+    def __init__(self, tasks: Sequence[SubjectTask], *, check_tables: bool = False) -> None:
         self.checkpoints: dict[str, Checkpoint] = {}
         self.failures: dict[str, Finding] = {}
         self.pending: list[SubjectTask] = []
         for task in tasks:
             if task.files.problem:
                 self._fail(task, task.files.problem)
-            elif not self._take(task, open_checkpoint(task.checkpoint_path)):
+            elif not self._take(
+                task, open_checkpoint(task.checkpoint_path, check_tables=check_tables)
+            ):
                 self.pending.append(task)
 
     @property

@@ -1,20 +1,16 @@
-"""The cohort step: from the subjects' checkpoints to the tables, and to columns of `dataset`."""
+"""The cohort step: from the subjects' joined parts to the tables, and to columns of `dataset`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import polars as pl
 
 from cohort.derive.actigraphy_agreement import (
-    against_hypnogram,
     limits_of_agreement,
     scorer_reliability,
-    wake_at,
 )
 from cohort.findings import Finding, listing
-from cohort.formats.actigraphy.actigram import DAY_S
-from cohort.kernels.eeg import EPOCH_S
+from cohort.pipeline.actigraphy.joins import Wearer
 from cohort.pipeline.actigraphy.running import Subjects
 from cohort.pipeline.actigraphy.subject import STEP, about
 from cohort.pipeline.plan import Plan
@@ -22,11 +18,8 @@ from cohort.pipeline.results import Night
 from cohort.schema import actigraphy as schema
 from cohort.schema.columns import Table
 from cohort.store.checkpoints import Checkpoint
+from cohort.store.parts import SavedPart
 from cohort.store.tables import TableWriter
-
-_SUBJECTS_PER_BATCH = 32
-# An epoch of 120 s starts up to a minute from any moment.
-_CLOCK_TOLERANCE_S = 90
 
 
 @dataclass(frozen=True)
@@ -40,19 +33,33 @@ class Joined:
     findings: list[Finding]
 
 
-def publish_actigraphy(
-    plan: Plan, outcomes: Subjects, nights: Sequence[Night], writer: TableWriter
-) -> Joined:
-    done = [outcomes.checkpoints[subject_id] for subject_id in sorted(outcomes.checkpoints)]
-    findings = [outcomes.failures[subject_id] for subject_id in sorted(outcomes.failures)]
-    findings += [
-        about(each.facts["subject_id"], finding) for each in done for finding in each.findings
+def wearers_of(plan: Plan, outcomes: Subjects, nights: Sequence[Night]) -> list[Wearer]:
+    staged: dict[str, list[Night]] = {}
+    for night in nights:
+        if night.primary_scorer:
+            staged.setdefault(plan.profile.id_key(night.files.subject_id), []).append(night)
+    return [
+        Wearer(subject_id, checkpoint, staged.get(plan.profile.id_key(subject_id), []))
+        for subject_id, checkpoint in sorted(outcomes.checkpoints.items())
     ]
-    for first in range(0, len(done), _SUBJECTS_PER_BATCH):
-        batch = done[first : first + _SUBJECTS_PER_BATCH]
-        writer.append(schema.ACTIGRAPHY_EPOCHS, _gather(batch, schema.ACTIGRAPHY_EPOCHS))
+
+
+def publish_actigraphy(
+    plan: Plan,
+    outcomes: Subjects,
+    nights: Sequence[Night],
+    parts: Sequence[SavedPart],
+    writer: TableWriter,
+) -> Joined:
+    wearers, done = wearers_of(plan, outcomes, nights), [part.summary for part in parts]
+    findings = [
+        *(outcomes.failures[subject_id] for subject_id in sorted(outcomes.failures)),
+        *(about(each.name, finding) for each in wearers for finding in each.checkpoint.findings),
+        *(finding for summary in done for finding in summary.findings),
+        *_unplaced(wearers),
+    ]
     rests, subjects = _gather(done, schema.ACTIGRAPHY_RESTS), _subjects(plan, done)
-    compared = _against_psg(plan, done, nights, findings)
+    compared = schema.ACTIGRAPHY_PSG.conform(_gather(done, schema.ACTIGRAPHY_PSG))
     for table, frame in (
         (schema.ACTIGRAPHY_SUBJECTS, subjects),
         (schema.ACTIGRAPHY_NIGHTS, _gather(done, schema.ACTIGRAPHY_NIGHTS)),
@@ -99,70 +106,10 @@ def _by_night(plan: Plan, subjects: pl.DataFrame, findings: list[Finding]) -> pl
     return links.join(subjects, on="subject_id", how="left").select("night_id", *names)
 
 
-def _against_psg(
-    plan: Plan, done: Sequence[Checkpoint], nights: Sequence[Night], findings: list[Finding]
-) -> pl.DataFrame:
-    staged: dict[str, list[Night]] = {}
-    for night in nights:
-        if night.primary_scorer:
-            staged.setdefault(plan.profile.id_key(night.files.subject_id), []).append(night)
-    rows, unplaced = {}, []
-    for checkpoint in done:
-        subject_id, overlaps = checkpoint.facts["subject_id"], checkpoint.facts["overlaps"]
-        own = staged.get(plan.profile.id_key(subject_id), [])
-        if own and not overlaps:
-            unplaced.append(subject_id)
-        for overlap in overlaps if own else ():
-            matching = [night for night in own if _starts_there(night, overlap)]
-            if len(matching) == 1 and (row := _compare(matching[0], checkpoint, overlap)):
-                rows[matching[0].night_id] = row | {"subject_id": subject_id}
-            else:
-                message = (
-                    "Its row of the overlap table does not lead to one staged night that starts "
-                    "at the watch's time and shares scored epochs with it, so none is compared. "
-                    "Check line, starttime_psg and night_id."
-                )
-                findings.append(about(subject_id, Finding("warning", "overlap_unusable", message)))
-    if unplaced:
-        message = (
-            f"{listing(unplaced)}: actigraphy is not compared with the hypnogram. If they were "
-            "recorded together, add a table with subject_id and starttime_psg."
-        )
-        findings.append(Finding("info", "overlap_unknown", message))
-    table = schema.ACTIGRAPHY_PSG
-    return table.conform(pl.DataFrame(list(rows.values()), table.schema))
-
-
-def _starts_there(night: Night, overlap: dict[str, Any]) -> bool:
-    if overlap["epoch"] is None or overlap["night_id"] not in (None, night.night_id):
-        return False
-    recorded_s = night.checkpoint.facts.get("recording", {}).get("start_clock_s")
-    return all(
-        abs(_later_s(clock_s, overlap["clock_s"])) <= _CLOCK_TOLERANCE_S
-        for clock_s in (overlap["psg_clock_s"], recorded_s)
-        if clock_s is not None
+def _unplaced(wearers: Sequence[Wearer]) -> list[Finding]:
+    names = [each.name for each in wearers if each.nights and not each.checkpoint.facts["overlaps"]]
+    message = (
+        f"{listing(names)}: actigraphy is not compared with the hypnogram. If they were "
+        "recorded together, add a table with subject_id and starttime_psg."
     )
-
-
-def _later_s(clock_s: float, than_s: float) -> float:
-    return (clock_s - than_s + DAY_S / 2) % DAY_S - DAY_S / 2
-
-
-def _compare(
-    night: Night, checkpoint: Checkpoint, overlap: dict[str, Any]
-) -> dict[str, Any] | None:
-    stages = night.table("scorings", "stages")
-    if stages is None:
-        return None
-    onset_s, lights = pl.col("epoch") * EPOCH_S, night.lights
-    stages = stages.filter(
-        pl.col("scorer") == night.primary_scorer,
-        onset_s + EPOCH_S / 2 >= (lights.off_s or 0),
-        onset_s + EPOCH_S / 2 < (float("inf") if lights.on_s is None else lights.on_s),
-    ).sort("epoch")
-    epoch_s = checkpoint.facts["epoch_s"]
-    start_s = overlap["epoch"] * epoch_s + _later_s(overlap["psg_clock_s"], overlap["clock_s"])
-    wake = checkpoint.read_table(STEP, schema.ACTIGRAPHY_EPOCHS.name)["wake"].cast(pl.Float64)
-    ours = wake_at(wake.to_numpy(), epoch_s, start_s + stages["epoch"].to_numpy() * EPOCH_S)
-    row = against_hypnogram(ours, (stages["stage"] == "W").cast(pl.Float64).to_numpy())
-    return row and row | {"night_id": night.night_id, "start_epoch": overlap["epoch"]}
+    return [Finding("info", "overlap_unknown", message)] if names else []
