@@ -1,21 +1,25 @@
-"""The whole default job for each added 10 h night, beside MNE and YASA on one EEG channel.
+"""The whole default job for each added 10 h night, beside MNE and YASA on one EEG channel; then on
+two workers, and for nights of 100 h.
 
-python -m benchmarks.night [SCRATCH_FOLDER]
+python -m benchmarks.night
 """
 
 import multiprocessing
 import os
 import shutil
 import statistics
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 from benchmarks.measuring import ONE_THREAD, Cost, cohort, link_cohort, machine
 
-FEW, MANY = 4, 16
+N_SIMULATED = 4
+# Whole numbers of parts, on one worker and on two.
+FEW, MANY = 16, 48
 REPEATS = 3
 
 
@@ -37,36 +41,64 @@ def peers_s(edf: Path) -> float:
     return statistics.median(times_s[1:])
 
 
-def fresh_run(source: Path, out: Path) -> Cost:
-    cost = cohort("run", source, "-o", out, "--workers", 1)
+def fresh_run(source: Path, n_workers: int = 1) -> Cost:
+    out = source.with_name("out")
+    cost = cohort("run", source, "-o", out, "--workers", n_workers)
     shutil.rmtree(out)
     return cost
 
 
-def main(scratch: Path) -> None:
-    simulated = scratch / "simulated"
-    cohort("simulate", simulated, "--nights", FEW, "--hours", 10)
-    link_cohort(simulated, scratch / "many", MANY)
-    pairs = [
-        (fresh_run(simulated, scratch / "out"), fresh_run(scratch / "many", scratch / "out"))
-        for _ in range(REPEATS)
-    ]
-    wall_s = statistics.median((many.wall_s - few.wall_s) / (MANY - FEW) for few, many in pairs)
-    cpu_s = statistics.median((many.cpu_s - few.cpu_s) / (MANY - FEW) for few, many in pairs)
+def each_added(few: Cost, many: Cost, n_added: int) -> Cost:
+    """Start-up and the cohort's own tables cancel. Memory is the larger run's."""
+    return replace(
+        many, wall_s=(many.wall_s - few.wall_s) / n_added, cpu_s=(many.cpu_s - few.cpu_s) / n_added
+    )
 
-    os.environ.update(ONE_THREAD)
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+
+def long_night(scratch: Path) -> Cost:
+    simulated = scratch / "long"
+    cohort("simulate", simulated, "--nights", 1, "--hours", 100)
+    link_cohort(simulated, scratch / "three_long", 3)
+    return each_added(fresh_run(simulated), fresh_run(scratch / "three_long"), 2)
+
+
+def show(name: str, cost: Cost) -> None:
+    print(
+        f"{name:<34}{cost.wall_s:6.2f} s ({cost.cpu_s:.2f} CPU s); worker {cost.worker_mb:.0f} MB, "
+        f"client {cost.client_mb:.0f} MB",
+        flush=True,
+    )
+
+
+def main(scratch: Path) -> None:
+    simulated, few, many = scratch / "simulated", scratch / "few", scratch / "many"
+    cohort("simulate", simulated, "--nights", N_SIMULATED, "--hours", 10)
+    link_cohort(simulated, few, FEW)
+    link_cohort(simulated, many, MANY)
+    runs = {
+        n_workers: (fresh_run(few, n_workers), fresh_run(many, n_workers)) for n_workers in (1, 2)
+    }
+    one, two = (each_added(*pair, MANY - FEW) for pair in runs.values())
+    with (
+        mock.patch.dict(os.environ, ONE_THREAD),
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
+    ):
         theirs_s = pool.submit(peers_s, min(simulated.rglob("*.edf"))).result()
 
     print(machine())
-    print(f"cohort, each added night    {wall_s:.2f} s ({cpu_s:.2f} CPU s)")
-    print(f"cohort, start-up            {min(few.wall_s for few, _ in pairs) - FEW * wall_s:.1f} s")
-    print(f"MNE + YASA + Welch, one EEG {theirs_s:.2f} s")
-    print(f"ratio                       {theirs_s / wall_s:.1f}")
-    print(f"worker's peak memory        {max(many.worker_mb for _, many in pairs):.0f} MB")
-    print(f"client's peak memory        {max(many.client_mb for _, many in pairs):.0f} MB")
+    show("each added night, one worker", one)
+    print(f"a job's fixed cost                {runs[1][0].wall_s - FEW * one.wall_s:6.1f} s")
+    print(
+        f"MNE + YASA + Welch, one EEG       {theirs_s:6.2f} s, {theirs_s / one.wall_s:.1f} x ours"
+    )
+    show("each added night, two workers", two)
+    print(
+        f"two workers against one           {one.wall_s / two.wall_s:6.2f} times for each added "
+        f"night, {runs[1][1].wall_s / runs[2][1].wall_s:.2f} for the whole job of {MANY}"
+    )
+    show("each added night of 100 h", long_night(scratch))
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory(dir=sys.argv[1] if len(sys.argv) > 1 else None) as folder:
+    with tempfile.TemporaryDirectory() as folder:
         main(Path(folder))

@@ -35,7 +35,7 @@ from cohort.profiles.montage import assign_roles
 from cohort.profiles.profile import Profile
 from cohort.store.checkpoints import Checkpoint, Step, open_checkpoint, salvage, write_checkpoint
 from cohort.store.output import Output, discard
-from cohort.store.signals import SignalStore, write_store
+from cohort.store.signals import SignalStore
 
 _LOWEST_ECG_RATE_HZ = 50
 
@@ -129,8 +129,7 @@ def _open_store(task: NightTask, path: Path, *, convert: bool) -> SignalStore | 
         store, is_outline = SignalStore(path), path != task.store_path
         if store.source_stamp == task.recording_stamp and (is_outline or store.is_intact()):
             return store
-    write_store(edf_path, path, task.recording_stamp)
-    return SignalStore(path)
+    return SignalStore.from_edf(edf_path, path, task.recording_stamp)
 
 
 def _process(task: NightTask, store: SignalStore | None, previous: Checkpoint | None) -> None:

@@ -7,7 +7,7 @@ from unittest import mock
 import pytest
 
 import cohort
-from cohort.pipeline import night
+from cohort.store.signals import SignalStore
 from tests.running import (
     STAGES,
     assert_same_tables,
@@ -51,7 +51,7 @@ def stores(out):
 
 
 def counting_conversions():
-    return mock.patch.object(night, "write_store", wraps=night.write_store)
+    return mock.patch.object(SignalStore, "from_edf", wraps=SignalStore.from_edf)
 
 
 def spoil(checkpoint, member):
