@@ -9,6 +9,7 @@ Source = Annotated[
     Path, typer.Argument(metavar="SOURCE", help="A folder of studies, one file, or a manifest CSV.")
 ]
 Out = Annotated[Path, typer.Argument(metavar="OUT", help="The folder that `cohort run` wrote.")]
+NewOut = Annotated[Path, typer.Option("-o", "--out", metavar="OUT", help="The folder to write.")]
 Job = Annotated[Path | None, typer.Option("--job", metavar="FILE", help="Settings, as TOML.")]
 Overrides = Annotated[
     list[str] | None,

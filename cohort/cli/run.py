@@ -3,7 +3,7 @@
 import shlex
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def run(
     source: options.Source,
-    out: Annotated[Path, typer.Option("-o", "--out", metavar="OUT", help="The folder to write.")],
+    out: options.NewOut,
     job: options.Job = None,
     overrides: options.Overrides = None,
     covariates: options.Covariates = None,
@@ -49,6 +49,11 @@ def run(
             covariates=covariates or (),
             on_progress=on_progress,
         )
+    conclude(summary, out)
+
+
+def conclude(summary: "Summary", out: Path) -> NoReturn:
+    """Print what a job gave, and exit with its status."""
     _print_summary(summary, out)
     raise typer.Exit(1 if summary.failures or summary.actigraphy_failures else 0)
 
