@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test install lint docs benchmark
+.PHONY: demo test test-cluster install lint docs benchmark
 
 # The demo needs neither the test tools nor the benchmarks' peers.
 demo: .venv/.base
@@ -11,6 +11,11 @@ demo: .venv/.base
 
 test: .venv/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+# Both ways of `cohort submit` through a private Slurm, which the tests start and stop. Needs root.
+test-cluster: .venv/.dev
+	deploy/install-slurm
+	$(BIN)/pytest -q tests/slurm
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
