@@ -78,21 +78,24 @@ def prepare(
     for stretch in stretches:
         start = round(stretch.onset_s * RATE_HZ)
         filtered_uv = resample_and_filter(stretch.samples, rate_hz, gains)
-        stop = min(start + filtered_uv.shape[1], n_samples)
+        stop = min(start + filtered_uv[0].size, n_samples)
         if stop > start:
-            parts_uv.append(filtered_uv[:, : stop - start])
+            parts_uv.append([each[: stop - start] for each in filtered_uv])
             spans.append((start, stop))
     broad_uv, slow_uv = _placed(parts_uv, spans[1:], n_samples)
     return Eeg(broad_uv, slow_uv, np.array(spans), bandwidth_hz(rate_hz))
 
 
-def _placed(parts_uv: list[np.ndarray], spans: list[tuple[int, int]], n_samples: int) -> np.ndarray:
+def _placed(
+    parts_uv: list[list[np.ndarray]], spans: list[tuple[int, int]], n_samples: int
+) -> list[np.ndarray]:
+    """Each part at its span, among zeros. A night with no gap needs no copy."""
     if spans == [(0, n_samples)]:
         return parts_uv[0]
     signals_uv = np.zeros((2, n_samples), np.float32)
     for part_uv, (start, stop) in zip(parts_uv, spans, strict=True):
         signals_uv[:, start:stop] = part_uv
-    return signals_uv
+    return list(signals_uv)
 
 
 def _low_pass_gain(frequency_hz: np.ndarray, corner_hz: float, order: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """K-complexes (Younes and Hanly 2016, supplement), and the polarity check that they allow."""
 
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,9 @@ from cohort.kernels.measured import Columns, Measured, count_by_half_epoch
 from cohort.kernels.waves import Waves
 from cohort.kernels.windows import windows_at
 from cohort.section import Section
+
+# Windows of the slow signal, either way up, by their first samples and their length.
+_Cut = Callable[[np.ndarray, int], np.ndarray]
 
 
 class KComplexSettings(Section):
@@ -43,14 +47,17 @@ class KComplexSettings(Section):
 
 def measure(eeg: Eeg, settings: KComplexSettings) -> Measured:
     """The complexes, and how many the same rule finds with the signal upside down."""
-    events = _detect(eeg, eeg.slow_uv, eeg.slow_waves, settings)
-    flipped = _detect(eeg, -eeg.slow_uv, eeg.slow_waves_both_ways[1], settings)
+    events = _detect(eeg, 1, eeg.slow_waves, settings)
+    flipped = _detect(eeg, -1, eeg.slow_waves_both_ways[1], settings)
     epochs = count_by_half_epoch("n_kcomplexes", events["onset_s"], eeg.n_epochs)
     n_flipped = count_by_half_epoch("n", flipped["onset_s"], eeg.n_epochs)["n"]
     return Measured(epochs=epochs | {"n_kcomplexes_flipped": n_flipped}, events=events)
 
 
-def _detect(eeg: Eeg, slow_uv: np.ndarray, waves: Waves, settings: KComplexSettings) -> Columns:
+def _detect(eeg: Eeg, sign: int, waves: Waves, settings: KComplexSettings) -> Columns:
+    def cut_uv(starts: np.ndarray, length: int) -> np.ndarray:
+        return sign * windows_at(eeg.slow_uv, starts, length)
+
     history_s = max(settings.background_s, settings.quiet_s)
     candidates = np.flatnonzero(
         (waves.trough_uv < -settings.amplitude_uv)
@@ -60,7 +67,7 @@ def _detect(eeg: Eeg, slow_uv: np.ndarray, waves: Waves, settings: KComplexSetti
     )
     # Each test narrows the list, as the later ones gather more samples.
     for passes in (_follows_quiet, _has_timely_trough, _stands_out):
-        candidates = candidates[passes(slow_uv, waves, candidates, settings)]
+        candidates = candidates[passes(cut_uv, waves, candidates, settings)]
     return {
         "onset_s": waves.onset_s[candidates],
         "duration_s": waves.duration_s[candidates],
@@ -69,31 +76,31 @@ def _detect(eeg: Eeg, slow_uv: np.ndarray, waves: Waves, settings: KComplexSetti
 
 
 def _follows_quiet(
-    slow_uv: np.ndarray, waves: Waves, candidates: np.ndarray, settings: KComplexSettings
+    cut_uv: _Cut, waves: Waves, candidates: np.ndarray, settings: KComplexSettings
 ) -> np.ndarray:
-    highest_uv = _before(slow_uv, waves.first_sample[candidates], settings.quiet_s).max(axis=1)
+    highest_uv = _before(cut_uv, waves.first_sample[candidates], settings.quiet_s).max(axis=1)
     return (highest_uv <= settings.quiet_uv) & (waves.peak_uv[candidates] > highest_uv)
 
 
 def _has_timely_trough(
-    slow_uv: np.ndarray, waves: Waves, candidates: np.ndarray, settings: KComplexSettings
+    cut_uv: _Cut, waves: Waves, candidates: np.ndarray, settings: KComplexSettings
 ) -> np.ndarray:
     first = waves.first_sample[candidates]
-    wave_uv = windows_at(slow_uv, first, int(settings.max_duration_s * RATE_HZ) + 1)
+    wave_uv = cut_uv(first, int(settings.max_duration_s * RATE_HZ) + 1)
     trough = first + (wave_uv == waves.trough_uv[candidates, None]).argmax(axis=1)
     time_s = trough / RATE_HZ - waves.onset_s[candidates]
     return (time_s >= settings.min_time_to_trough_s) & (time_s <= settings.max_time_to_trough_s)
 
 
 def _stands_out(
-    slow_uv: np.ndarray, waves: Waves, candidates: np.ndarray, settings: KComplexSettings
+    cut_uv: _Cut, waves: Waves, candidates: np.ndarray, settings: KComplexSettings
 ) -> np.ndarray:
-    before_uv = _before(slow_uv, waves.first_sample[candidates], settings.background_s)
+    before_uv = _before(cut_uv, waves.first_sample[candidates], settings.background_s)
     n_negative = np.maximum((before_uv < 0).sum(axis=1), 1)
     mean_negative_uv = np.minimum(before_uv, 0).sum(axis=1) / n_negative
     return waves.trough_uv[candidates] < settings.background_ratio * mean_negative_uv
 
 
-def _before(slow_uv: np.ndarray, first_sample: np.ndarray, length_s: float) -> np.ndarray:
+def _before(cut_uv: _Cut, first_sample: np.ndarray, length_s: float) -> np.ndarray:
     length = round(length_s * RATE_HZ)
-    return windows_at(slow_uv, first_sample - length, length)
+    return cut_uv(first_sample - length, length)

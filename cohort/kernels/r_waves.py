@@ -14,6 +14,7 @@ from cohort.kernels.windows import windows_at
 
 _REFRACTORY_SAMPLES = round(0.25 * RATE_HZ)
 _LEVEL_BLOCK_SAMPLES = 2 * RATE_HZ
+_BLOCKS_AT_ONCE = 512
 # A block's highest sharpness over its mean size: under 4 in noise, and far more in an ECG.
 _LEAST_CREST = 5
 # To each side of the R wave: 0.25 s in all, so that a wide complex of 0.18 s fits.
@@ -56,25 +57,29 @@ def _sharpness_gain(frequency_hz: np.ndarray) -> np.ndarray:
 
 
 def _find_beats(sharpness: np.ndarray) -> np.ndarray:
-    """Positions in samples: the sharpest point within 0.25 s, if near the local beats' height."""
+    """Positions in samples: the sharpest point within 0.25 s, if near the local beats' height.
+
+    `sharpness` may be turned over in place.
+    """
     n_blocks = sharpness.size // _LEVEL_BLOCK_SAMPLES
     if n_blocks == 0:
         return np.empty(0)
     blocks = sharpness[: n_blocks * _LEVEL_BLOCK_SAMPLES].reshape(n_blocks, -1)
-    highest, lowest = blocks.max(axis=1), -blocks.min(axis=1)
+    highest, lowest, mean_size = _levels(blocks)
     # A lead that has come off leaves noise, hum or rounding error, whose peaks are not beats.
     crest = _local(np.maximum(highest, lowest))
-    has_beats = crest > _LEAST_CREST * _local(np.abs(blocks).mean(axis=1))
+    has_beats = crest > _LEAST_CREST * _local(mean_size)
     has_beats &= crest > 1e-5 * crest.max()
     # One sign for the whole stretch, so that every beat is locked to the same lobe.
     if np.sign(lowest - highest)[has_beats].sum() > 0:
-        sharpness, highest = -sharpness, lowest
+        sharpness *= -1  # And with it `blocks`, which is a view.
+        highest = lowest
     threshold = np.where(has_beats, 0.5 * _local(highest), np.inf)
 
-    per_sample = np.pad(
-        np.repeat(threshold, _LEVEL_BLOCK_SAMPLES), (0, _LEVEL_BLOCK_SAMPLES), "edge"
-    )
-    peaks = np.flatnonzero(sharpness[1:-1] > per_sample[1 : sharpness.size - 1]) + 1
+    in_blocks = np.flatnonzero(blocks > threshold[:, None])
+    after_blocks = blocks.size + np.flatnonzero(sharpness[blocks.size :] > threshold[-1])
+    peaks = np.concatenate([in_blocks, after_blocks])
+    peaks = peaks[(peaks > 0) & (peaks < sharpness.size - 1)]
     peaks = peaks[
         (sharpness[peaks] > sharpness[peaks - 1]) & (sharpness[peaks] >= sharpness[peaks + 1])
     ]
@@ -83,6 +88,16 @@ def _find_beats(sharpness: np.ndarray) -> np.ndarray:
 
     left, top, right = (sharpness[peaks + step].astype(np.float64) for step in (-1, 0, 1))
     return peaks + (left - right) / (2 * (left - 2 * top + right))
+
+
+def _levels(blocks: np.ndarray) -> np.ndarray:
+    """Three rows: how far each block goes up, how far down, and its mean size."""
+    levels = np.empty((3, len(blocks)), blocks.dtype)
+    for first in range(0, len(blocks), _BLOCKS_AT_ONCE):
+        batch = slice(first, first + _BLOCKS_AT_ONCE)
+        own = blocks[batch]
+        levels[:, batch] = own.max(axis=1), -own.min(axis=1), np.abs(own).mean(axis=1)
+    return levels
 
 
 def _local(by_block: np.ndarray) -> np.ndarray:

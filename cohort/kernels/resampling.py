@@ -23,13 +23,15 @@ _STEP_S = _BLOCK_S - 2 * _MARGIN_S
 _BLOCKS_AT_ONCE = 8
 
 
-def resample_and_filter(samples: np.ndarray, rate_hz: float, gains: Sequence[Gain]) -> np.ndarray:
-    """One float32 row at 120 Hz for each filter. The filters must not pass 0 Hz."""
+def resample_and_filter(
+    samples: np.ndarray, rate_hz: float, gains: Sequence[Gain]
+) -> list[np.ndarray]:
+    """One float32 signal at 120 Hz for each filter. The filters must not pass 0 Hz."""
     n_out = round(samples.size * RATE_HZ / rate_hz)
     if rate_hz != round(rate_hz):
         samples, rate_hz = _to_120_hz(samples, rate_hz)[:n_out], RATE_HZ
     if n_out == 0:
-        return np.empty((len(gains), 0), np.float32)
+        return [np.empty(0, np.float32) for _ in gains]
     rate = round(rate_hz)
     frequency_hz = np.arange(_BLOCK_S * min(rate, RATE_HZ) // 2 + 1) / _BLOCK_S
     passed = 1.0 if rate == RATE_HZ else _anti_alias(frequency_hz / min(rate, RATE_HZ))
@@ -40,7 +42,7 @@ def resample_and_filter(samples: np.ndarray, rate_hz: float, gains: Sequence[Gai
     ]
     kept = slice(_MARGIN_S * RATE_HZ, -_MARGIN_S * RATE_HZ)
     blocks = _blocks(samples, rate)
-    rows = np.empty((len(gains), len(blocks), _STEP_S * RATE_HZ), np.float32)
+    rows = [np.empty((len(blocks), _STEP_S * RATE_HZ), np.float32) for _ in gains]
     for first in range(0, len(blocks), _BLOCKS_AT_ONCE):
         batch = slice(first, first + _BLOCKS_AT_ONCE)
         centred = np.array(blocks[batch], np.float32)
@@ -50,7 +52,7 @@ def resample_and_filter(samples: np.ndarray, rate_hz: float, gains: Sequence[Gai
         for row, weight in zip(rows, weights, strict=True):
             spectrum = (parts * weight).view(np.complex64)
             row[batch] = fft.irfft(spectrum, _BLOCK_S * RATE_HZ)[:, kept]
-    return rows.reshape(len(gains), -1)[:, :n_out]
+    return [row.ravel()[:n_out] for row in rows]
 
 
 def _blocks(samples: np.ndarray, rate: int) -> list[np.ndarray]:

@@ -4,6 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+# Few enough to stay in the processor's cache.
+_SAMPLES_AT_ONCE = 2**17
+_HALVES_AT_ONCE = 2**12
+
 
 @dataclass(frozen=True)
 class Waves:
@@ -25,11 +29,10 @@ def find_waves_both_ways(signal_uv: np.ndarray, rate_hz: float) -> tuple[Waves, 
 
     Crossings are interpolated, so that a duration does not jump by whole samples.
     """
-    negative = signal_uv < 0
-    first = np.flatnonzero(negative[1:] != negative[:-1]) + 1
+    first = _first_samples(signal_uv)
     before = signal_uv[first - 1].astype(np.float64)
     crossing_s = (first - 1 + before / (before - signal_uv[first])) / rate_hz
-    height_uv = np.maximum.reduceat(np.abs(signal_uv), first)
+    height_uv = _heights(signal_uv, first)
 
     def paired(offset: int) -> Waves:
         opening = np.arange(offset, first.size - 2, 2)
@@ -41,5 +44,24 @@ def find_waves_both_ways(signal_uv: np.ndarray, rate_hz: float) -> tuple[Waves, 
             peak_uv=height_uv[opening + 1],
         )
 
-    begins_negative = int(negative[:1].any())
+    begins_negative = int((signal_uv[:1] < 0).any())
     return paired(begins_negative), paired(1 - begins_negative)
+
+
+def _first_samples(signal_uv: np.ndarray) -> np.ndarray:
+    """Of each half wave that is seen to begin."""
+    found = [np.empty(0, np.intp)]
+    for start in range(0, signal_uv.size, _SAMPLES_AT_ONCE):
+        negative = signal_uv[start : start + _SAMPLES_AT_ONCE + 1] < 0
+        found.append(np.flatnonzero(negative[1:] != negative[:-1]) + (start + 1))
+    return np.concatenate(found)
+
+
+def _heights(signal_uv: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """Of each half wave that is also seen to end."""
+    found = [signal_uv[:0]]
+    for half in range(0, first.size - 1, _HALVES_AT_ONCE):
+        edges = first[half : half + _HALVES_AT_ONCE + 1]
+        size_uv = np.abs(signal_uv[edges[0] : edges[-1]])
+        found.append(np.maximum.reduceat(size_uv, edges[:-1] - edges[0]))
+    return np.concatenate(found)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
-from cohort.kernels import artifacts, legs, r_waves, resampling, spindles
+from cohort.kernels import artifacts, legs, r_waves, resampling, spindles, waves
 from cohort.kernels.breathing import breaths, traces
 from cohort.kernels.eeg import Stretch, broad_gain
 from cohort.kernels.high_pass import high_pass
@@ -153,3 +153,17 @@ def test_breathing_baseline(trace):
 def test_running_median_of_five():
     rms = np.random.default_rng(0).integers(0, 9, 500).astype(np.float32)
     assert_array_equal(legs._half_second_median(rms), ndimage.median_filter(rms, 5))
+
+
+@pytest.mark.parametrize("at_once", [1, 7, 2**20])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_waves_across_batches(monkeypatch, at_once, sign):
+    monkeypatch.setattr(waves, "_SAMPLES_AT_ONCE", at_once)
+    monkeypatch.setattr(waves, "_HALVES_AT_ONCE", at_once)
+    slow = noise(20).astype(np.float32)
+    found = waves.find_waves_both_ways(slow, 120)[sign < 0]
+    expected = [
+        (first, onset_s, end_s - onset_s, min(wave), max(wave))
+        for first, onset_s, end_s, wave in reference.waves(sign * slow)
+    ]
+    assert_allclose(np.transpose(list(vars(found).values())), expected)
