@@ -74,13 +74,15 @@ def _wind_up(
     """A job that finished, or never began, leaves no report."""
     with suppress(CohortError, OSError):
         check_claim()
-        if error is not None and not reporter.has_begun:
+        record = output.previous_record()
+        is_finished = record.get("finished", True)
+        is_interrupted = not isinstance(error, Exception) and not is_finished
+        if error is not None and not reporter.has_begun and not is_interrupted:
             return
         is_alone = claims.group_of(claim) == claims.EXCLUSIVE
-        record = output.previous_record()
         if is_alone and record:
             output.clear_leftovers()  # Of workers that were killed.
-        if is_alone and error is None and record.get("finished", True):
+        if is_alone and error is None and is_finished:
             _remove(report_paths(claim.parent))
         else:
             reporter.end(error)

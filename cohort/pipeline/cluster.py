@@ -8,6 +8,7 @@ from typing import Any
 
 import dask
 from distributed import Client, LocalCluster, Security
+from distributed.utils import silence_logging_cmgr
 
 from cohort.errors import CohortError
 from cohort.findings import Finding
@@ -75,7 +76,8 @@ def remote_client(address: str) -> Iterator[Client]:
             f"Cannot reach a Dask scheduler at {address}: {error}. Check the address, or leave "
             "out --scheduler to run on this machine."
         ) from None
-    with client:
+    # Dask logs a traceback for faults that we retry or explain.
+    with silence_logging_cmgr(logging.CRITICAL), client:
         yield client
 
 

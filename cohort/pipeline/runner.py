@@ -18,6 +18,7 @@ from cohort.pipeline.versions import differences_from
 from cohort.store.atomic import under_claim
 
 REFUSED, BEGUN, DONE = "refused", "begun", "done"
+SAME_INSTALLATION = "Workers need the same installation as this command."
 
 # A cluster of the user's outlives the job, and should get its memory back.
 _MOST_IDLE_S = 600
@@ -33,12 +34,13 @@ def serve(descriptor: int, parent_pid: int) -> None:
 
 def _answer(connection: Connection, versions: dict[str, str], work: bytes) -> None:
     if differences := differences_from(versions):
-        connection.send((REFUSED, f"it has {'; '.join(differences)}"))
+        connection.send((REFUSED, f"it has {'; '.join(differences)}. {SAME_INSTALLATION}"))
         return
     try:
         run, task, claim = pickle.loads(work)
     except Exception as error:  # This is where the libraries are imported.
-        connection.send((REFUSED, f"it cannot load its task ({type(error).__name__}: {error})"))
+        reason = f"it cannot load its task ({type(error).__name__}: {error})"
+        connection.send((REFUSED, f"{reason}. {SAME_INSTALLATION}"))
         return
     connection.send((BEGUN, None))
     try:

@@ -46,10 +46,12 @@ def attend(
 ) -> tuple[str, bytes | str, str]:
     """The kind of outcome, its value, and the worker's address."""
     worker = get_worker()
-    for _ in range(_MOST_ATTEMPTS):
-        outcome = _attempt(worker, versions, work, settings)
-        if not outcome.may_retry:
-            break
+    attempts = [_attempt(worker, versions, work, settings)]
+    while attempts[-1].may_retry and len(attempts) < _MOST_ATTEMPTS:
+        attempts.append(_attempt(worker, versions, work, settings))
+    outcome = attempts[-1]
+    if outcome.may_retry:  # A refusal stops the job, and is unjust if the task did begin once.
+        outcome = next((each for each in reversed(attempts) if each.kind == DONE), outcome)
     return outcome.kind, outcome.value, worker.address
 
 
@@ -76,7 +78,7 @@ def _attempt(
         try:
             _runners[place] = RunnerProcess()
         except OSError as error:
-            return _Outcome(REFUSED, f"it cannot start a process ({error})", may_retry=True)
+            return _cannot_start(f"it cannot start a process ({error})", may_retry=True)
     runner = _runners[place]
     runner.hand(versions, work)
     if (outcome := _watch(worker, runner, settings, is_fresh)) is None:
@@ -95,7 +97,7 @@ def _watch(
 ) -> _Outcome | None:
     """None once the runner has answered or died, or else why it must be stopped."""
     most_bytes = _memory_limit_bytes(worker, settings)
-    most_start_min = min(settings.wait_min, _MOST_START_MIN)
+    most_start_min = min(settings.wait_min if is_fresh else settings.timeout_min, _MOST_START_MIN)
     starting_s = running_s = 0.0
     looked_s = time.monotonic()
     while runner.is_busy_after(_LOOK_EVERY_S):
@@ -109,7 +111,7 @@ def _watch(
             return _Outcome(DROPPED)
         if starting_s > 60 * most_start_min:
             reason = f"its process did not start within {most_start_min:g} min"
-            return _Outcome(REFUSED, reason, may_retry=not is_fresh)
+            return _cannot_start(reason, may_retry=not is_fresh)
         if running_s > 60 * settings.timeout_min:
             message = (
                 f"It was stopped after {settings.timeout_min:g} min. Check that its files can be "
@@ -117,21 +119,28 @@ def _watch(
             )
             return _failed("timed_out", message, may_retry=False)
         if runner.memory_bytes() > most_bytes:
-            message = f"It was stopped at {most_bytes / GB:.3g} GB of memory. {MEMORY_REMEDY}"
+            limit = f"{most_bytes / GB:.3g} GB of memory. {MEMORY_REMEDY}"
+            if is_fresh and not runner.has_begun:  # Then so would every task.
+                return _Outcome(REFUSED, f"even to start it needs more than {limit}")
             # Some of that memory may be left from earlier tasks.
-            return _failed(OUT_OF_MEMORY, message, may_retry=not is_fresh)
+            return _failed(OUT_OF_MEMORY, f"It was stopped at {limit}", may_retry=not is_fresh)
     return None
 
 
 def _death(runner: RunnerProcess) -> _Outcome:
     how = runner.how_it_died()
     if not runner.has_begun:
-        return _Outcome(REFUSED, f"its process dies as it starts ({how})", may_retry=True)
+        return _cannot_start(f"its process dies as it starts ({how})", may_retry=True)
     message = (
         f"Each worker that tried it died ({how}), most often for lack of memory. Ask for more "
         "memory, or use fewer workers."
     )
     return _failed(WORKER_DIED, message, may_retry=True)
+
+
+def _cannot_start(reason: str, *, may_retry: bool) -> _Outcome:
+    remedy = "Check its installation, and its limits on memory and processes."
+    return _Outcome(REFUSED, f"{reason}. {remedy}", may_retry)
 
 
 def _failed(code: str, message: str, *, may_retry: bool) -> _Outcome:

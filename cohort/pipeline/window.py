@@ -19,7 +19,7 @@ from cohort.errors import CohortError
 from cohort.findings import Finding
 from cohort.pipeline.failures import DISK_FULL
 from cohort.pipeline.progress import report_workers
-from cohort.pipeline.runner import REFUSED
+from cohort.pipeline.runner import REFUSED, SAME_INSTALLATION
 from cohort.pipeline.supervisor import DROPPED, WORKER_DIED, attend
 from cohort.pipeline.versions import own_versions
 from cohort.pipeline.workers import WorkerSettings
@@ -90,12 +90,12 @@ class Window:
             return
         check_claim()
         if self._client.status != "running":
-            raise self._scheduler_lost()
+            raise _scheduler_lost()
         had_workers = self._n_threads > 0
         try:
             self._n_threads = sum(self._client.nthreads().values())
         except (OSError, CancelledError):
-            raise self._scheduler_lost() from None
+            raise _scheduler_lost() from None
         self._counted_s = time.monotonic()
         report_workers(self._n_threads)
         if self._n_threads or had_workers:
@@ -117,8 +117,9 @@ class Window:
         work = dumps((self._run, entry.task, current_claim()))
         call = pickle.dumps(_Call(attend, own_versions(), work, self._settings))
         if self._client.status != "running":
-            raise self._scheduler_lost()
-        future = self._client.submit(pickle.loads, call, key=f"cohort-{uuid.uuid4().hex}")
+            raise _scheduler_lost()
+        key = f"cohort-{uuid.uuid4().hex}"
+        future = self._client.submit(pickle.loads, call, key=key, fifo_timeout="0ms")
         self._handed_out[future] = entry
         cast(IOLoop, self._client.loop).add_callback(self._fetch, future)
 
@@ -136,10 +137,10 @@ class Window:
         if isinstance(arrival, KilledWorker):
             return self._after_deaths(entry)
         if isinstance(arrival, CancelledError | OSError):
-            raise self._scheduler_lost()
+            raise _scheduler_lost()
         if isinstance(arrival, Exception):  # A task's own errors come as findings.
             reason = f"it lacks this version of cohort ({type(arrival).__name__}: {arrival})"
-            raise _refusal(self._without_cohort(), reason)
+            raise _refusal(self._without_cohort(), f"{reason}. {SAME_INSTALLATION}")
         kind, value, address = arrival
         if kind == REFUSED:
             raise _refusal(address, value)
@@ -166,15 +167,14 @@ class Window:
             return next((name for name, answer in answers.items() if answer is not True), "")
         return ""
 
-    def _scheduler_lost(self) -> CohortError:
-        return CohortError(f"The Dask scheduler has gone, or has cancelled our tasks. {_AGAIN}")
+
+def _scheduler_lost() -> CohortError:
+    return CohortError(f"The Dask scheduler has gone, or has cancelled our tasks. {_AGAIN}")
 
 
 def _refusal(address: str, reason: str) -> CohortError:
-    return CohortError(
-        f"{f'The worker at {address}' if address else 'A worker'} is refused: {reason}. Workers "
-        f"need the same installation as this command. {_AGAIN}"
-    )
+    who = f"The worker at {address}" if address else "A worker"
+    return CohortError(f"{who} is refused: {reason} {_AGAIN}")
 
 
 def _stop_if_all_would_fail(failure: Finding, address: str) -> None:

@@ -99,8 +99,14 @@ def _sync(path: Path) -> None:
 
 def _rename(partial: Path, final: Path) -> None:
     if not final.is_dir():
-        partial.replace(final)
-    elif not _exchange(partial, final):
+        try:
+            partial.replace(final)
+            return
+        except OSError:
+            # A worker that was given up for lost may have just published the same folder.
+            if not final.is_dir():
+                raise
+    if not _exchange(partial, final):
         # A folder cannot be renamed over another, so the old one steps aside first.
         replaced = final.with_name(f"{_REPLACED}{final.name}")
         _remove(replaced)

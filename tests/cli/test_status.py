@@ -69,10 +69,15 @@ def test_a_running_job_shows_its_progress_failures_workers_and_time_left(out, cl
             "time_left_s": 60,
             "stop_reason": None,
             "failures": [
-                {"code": "timed_out", "count": 2, "night_id": "y\x1b", "message": "timed_out: do this."},
+                {
+                    "code": "timed_out",
+                    "count": 2,
+                    "night_id": "y\x1b",
+                    "message": "timed_out: do this.",
+                },
                 {"code": "bad_gzip", "count": 1, "night_id": "x", "message": "bad_gzip: do this."},
             ],
-        }  # fmt: skip
+        }
         assert cli("status", out).stdout.splitlines()[:7] == [
             "State      running",
             "Phase      Nights",

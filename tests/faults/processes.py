@@ -46,8 +46,12 @@ def hidden(out):
 
 def assert_rerun_mends(source, out, expected):
     """Returns the nights that had to be done."""
+    had_tables = (out / "tables").exists()
     sent = run(source, out).sent
-    assert_same_tables(read_tables(out), expected)
+    tables = read_tables(out)
+    if had_tables:  # Their ORP values have moved, which a finding rightly says.
+        tables["findings"] = tables["findings"].remove(code="orp_table_refitted")
+    assert_same_tables(tables, expected)
     assert hidden(out) == []
     return sorted(sent)
 
@@ -90,6 +94,7 @@ class Processes:
     def start(self, *command, paths=(ROOT,), **variables):
         path = os.pathsep.join(map(str, [Path(__file__).parent / "site", *paths]))
         own = {"PYTHONPATH": path, "TROUBLE": str(self.folder), "TMPDIR": str(self.folder)}
+        own["PYTHONDONTWRITEBYTECODE"] = ""  # Or each process would compile cohort anew.
         log = self.folder / f"process-{len(self._started)}.txt"
         self._started.append(Started(command, os.environ | own | variables, log))
         return self._started[-1]

@@ -5,7 +5,7 @@ import zipfile
 
 import cohort
 from tests.faults.processes import assert_rerun_mends, hidden, is_gone, status
-from tests.running import assert_same_tables, read_tables, run
+from tests.running import run
 
 
 def errors(out):
@@ -77,5 +77,4 @@ def test_a_checkpoint_that_rots_after_its_run_is_redone_when_it_is_needed(source
         members = archive.infolist()[1:]
     for member in members:
         flip_byte(checkpoint, member.header_offset + member.file_size // 2)
-    assert "c" in run(source, out).sent
-    assert_same_tables(read_tables(out), expected)
+    assert assert_rerun_mends(source, out, expected) == ["c"]

@@ -30,7 +30,9 @@ def test_two_writers_of_one_store_leave_one_whole_store(source, expected, out, p
     out.mkdir()
     (out / "run.json").write_text('{"format_version": 1}')
     store = out / "signals" / "a.zarr"
-    writers = [processes.start(sys.executable, "-B", "-c", WRITER, source / "a.edf", store) for _ in "12"]
+    writers = [
+        processes.start(sys.executable, "-B", "-c", WRITER, source / "a.edf", store) for _ in "12"
+    ]
     until(lambda: all("written" in each.output for each in writers))
     processes.trouble(go="now")
     assert [each.wait() for each in writers] == [0, 0]
@@ -45,7 +47,7 @@ def test_few_files_one_schema_no_locks_and_a_setting_changed_back(out, processes
     source = write_cohort(tmp_path / "source", names)
     run(source, out)
     expected = read_tables(out)
-    changed = ("--workers", 1, "--set", "spindles.ratio=50")
+    changed = ("--workers", 1, "--set", "spindles.ratio=1e6", "--set", "spindles.excess_uv2=1e6")
     assert processes.cohort("run", source, "-o", out, *changed).wait() == 0
     assert not read_tables(out)["events"].equals(expected["events"])
     assert not [path for path in processes.noted("locks") if path.startswith(str(out))]

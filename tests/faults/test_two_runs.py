@@ -123,8 +123,9 @@ def test_a_suspended_run_that_lost_its_claim_publishes_nothing(
     before = snapshot(out)
 
     # Its worker goes on first, with other settings, while the client still knows nothing.
+    n_written = worker.io_counters().write_chars
     processes.trouble(b=None)
-    until(lambda: not any(".edf" in file.path for file in worker.open_files()))
+    until(lambda: worker.io_counters().write_chars > n_written and worker.status() == "sleeping")
     suspended.signal_group(signal.SIGCONT)
     assert suspended.wait() == 2 and "lost its claim" in suspended.output
     assert snapshot(out) == before

@@ -1,6 +1,7 @@
 """Workers that come late, leave, never come, cannot start or are of another version."""
 
 import logging
+import re
 import shutil
 import signal
 import sys
@@ -88,6 +89,21 @@ def test_workers_that_never_come_are_given_up_on(source, expected, out, processe
     assert job.wait() == 2
     assert "waiting for workers" in job.output and "no worker for 0.02 min" in job.output
     assert "workers.wait_min" in status(out)["stop_reason"]
+    assert_rerun_mends(source, out, expected)
+
+
+def test_a_scheduler_that_is_killed_stops_the_job(source, expected, out, processes):
+    program = (
+        "import time; from distributed import LocalCluster; "
+        "cluster = LocalCluster(n_workers=0, host='127.0.0.1', dashboard_address='127.0.0.1:0'); "
+        "print('at', cluster.scheduler_address, flush=True); time.sleep(600)"
+    )
+    server = processes.start(sys.executable, "-c", program)
+    address = until(lambda: re.search(r"^at (\S+)\n", server.output, re.MULTILINE))[1]
+    job = processes.cohort("run", source, "-o", out, "--scheduler", address)
+    until(lambda: "waiting for workers" in job.output)
+    server.popen.kill()
+    assert job.wait() == 2 and "The Dask scheduler has gone" in job.output
     assert_rerun_mends(source, out, expected)
 
 

@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
+from cohort import CohortError
 from cohort.pipeline import cluster, limits
 from cohort.pipeline.workers import WorkerSettings
 from tests.faults import tasks
@@ -149,7 +150,10 @@ def test_the_default_heeds_a_memory_limit_on_a_cgroup_above_ours(host, own, limi
     assert limits.default_workers() == 2
 
 
-def test_a_task_is_stopped_at_its_share_of_the_memory_allowed(workers, monkeypatch, tmp_path):
+def test_a_share_of_memory_too_small_to_start_in_stops_the_job(monkeypatch, tmp_path):
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "10")
-    ((_, failure),) = workers.map(tasks.act, [("wait", tmp_path / "task")])
-    assert failure.code == "out_of_memory" and "0.00472 GB" in failure.message  # 45 % of 10 MiB.
+    with (
+        cluster.local_workers(2, WorkerSettings()) as workers,
+        pytest.raises(CohortError, match=r"needs more than 0\.00472 GB"),  # 45 % of 10 MiB.
+    ):
+        list(workers.map(tasks.act, [("wait", tmp_path / "task")]))

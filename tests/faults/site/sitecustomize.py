@@ -43,6 +43,8 @@ def on_event(event, arguments):
         befall(Path(arguments[0]).stem)
     elif event == "socket.connect":
         note("connections", arguments[1][0])
+    elif event in ("fcntl.flock", "fcntl.lockf"):
+        note("locks", Path(f"/proc/self/fd/{arguments[0]}").resolve())
 
 
 IS_WORKER = "cohort.pipeline.runner" in " ".join(sys.orig_argv)
