@@ -27,6 +27,7 @@ _KINDS = {
     "legs": (_named("avgplm", "avgnplm", "avgrplm", "legs_usable"), ("avgplm", "avgplm_recording")),
     "desaturations": (_named("odi", "avgnadir_desaturations"), ("odi3", "odi3_recording")),
 }
+_SHOWING = [name for _, names in _KINDS.values() for name in names]
 
 
 def event_holders(
@@ -49,7 +50,8 @@ def event_holders(
         | ((scorer == AUTO) & (unstaged | (settings.auto_in_dataset == "where_unscored")))
     )
     ranked = (
-        original.join(holders, on="night_id")
+        original["night_id", "scorer", "stages_from", *_SHOWING]
+        .join(holders, on="night_id")
         .filter(may_hold)
         .sort(
             scorer == AUTO, by_model & (scorer == primary), scorer != (preferred or MANUAL), scorer
@@ -67,12 +69,22 @@ def dataset_variables(
     variables: pl.DataFrame, nights: pl.DataFrame, settings: EventSettings, preferred: str | None
 ) -> pl.DataFrame:
     """One row a night: the primary scorer's, with each kind of event from whoever holds it."""
-    original, keys = variables.filter(scoring="original"), ["night_id", "scorer"]
+    keys = variables["night_id", "scorer", "scoring", "stages_from", *_SHOWING]
+    original = keys.with_row_index("row").filter(scoring="original")
     rows = event_holders(original, nights, settings, preferred).rename({"primary_scorer": "scorer"})
-    rows = rows.join(original, on=keys, how="left", nulls_equal=True)
-    for kind, (names, _) in _KINDS.items():
-        values = original.select("night_id", pl.col("scorer").alias(kind), *names)
-        rows = rows.drop(names).join(values, on=("night_id", kind), how="left")
+    names = {kind: own for kind, (own, _) in _KINDS.items()}
+    taken = {*rows.columns, *(name for own in names.values() for name in own)}
+    names["scorer"] = [name for name in variables.columns if name not in taken]
+    # By the numbers of the rows, so that the others of `variables` are never copied.
+    for holder, own in names.items():
+        found = rows.select("night_id", scorer=holder).join(
+            original["night_id", "scorer", "row"],
+            on=("night_id", "scorer"),
+            how="left",
+            nulls_equal=holder == "scorer",
+            maintain_order="left",
+        )
+        rows = rows.hstack(variables[own][found["row"]])
     return rows.with_columns(
         scoring=pl.lit("original"),
         respiratory_from=pl.when(_is_counted("respiratory")).then("respiratory"),

@@ -30,11 +30,12 @@ class FilterSettings(Section):
 def blank_sleep_wake_only(variables: pl.DataFrame, codes: pl.DataFrame) -> pl.DataFrame:
     """The guide's first hard filter. The other two hold by how the variables are defined."""
     nights = codes.filter(pl.col("slewake") == 1)["night_id"].implode()
-    blanked = [column.name for column in VARIABLES.columns if column.needs_stages]
+    kept = ~variables["night_id"].is_in(nights)
+    if kept.all():
+        return variables
+    blanked = {column.name for column in VARIABLES.columns if column.needs_stages}
     return variables.with_columns(
-        pl.when(~pl.col("night_id").is_in(nights)).then(pl.col(name)).alias(name)
-        for name in blanked
-        if name in variables.columns
+        pl.when(kept).then(name).alias(name) for name in variables.columns if name in blanked
     )
 
 

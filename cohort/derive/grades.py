@@ -1,6 +1,7 @@
 """Signal grades, usable hours and `overall`, by the tables of the MESA guide, section IV."""
 
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -118,11 +119,6 @@ def usable_time(channels: pl.DataFrame, faults: pl.DataFrame, time: pl.DataFrame
 def automatic_codes(usable: pl.DataFrame, sleep_wake_only: list[str]) -> pl.DataFrame:
     """`NAME_auto` for `overall` and for each signal, which its best channel stands for."""
     grade = 1 + sum((pl.col("share") >= step).cast(pl.Int32) for step in _GRADE_STEPS)
-    codes = {}
-    for grade_name, hours_name in SIGNALS.values():
-        own = _CHANNELS[grade_name]
-        codes[f"{grade_name}_auto"] = pl.col("grade").filter(own).first()
-        codes[f"{hours_name}_auto"] = pl.col("hours").filter(own).first().floor().cast(pl.Int32)
     is_sleep_wake_only = pl.col("night_id").is_in(
         pl.Series(sleep_wake_only, dtype=pl.String).implode()
     )
@@ -130,8 +126,18 @@ def automatic_codes(usable: pl.DataFrame, sleep_wake_only: list[str]) -> pl.Data
         usable.with_columns(grade=grade, sleep_wake_only=is_sleep_wake_only)
         .sort("share", "hours", descending=True)
         .group_by("night_id")
-        .agg(overall_auto=_overall(), **codes)
+        .agg(_codes())
     )
+
+
+@cache
+def _codes() -> list[pl.Expr]:
+    codes = {"overall": _overall()}
+    for grade_name, hours_name in SIGNALS.values():
+        own = _CHANNELS[grade_name]
+        codes[grade_name] = pl.col("grade").filter(own).first()
+        codes[hours_name] = pl.col("hours").filter(own).first().floor().cast(pl.Int32)
+    return [code.alias(f"{name}_auto") for name, code in codes.items()]
 
 
 def complete_form(

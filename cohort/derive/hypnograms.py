@@ -141,9 +141,9 @@ class InBed(Hypnograms):
         return self._sums(self._minutes_by_stage, on_grid)
 
     def _sums(self, weights: Any, on_grid: Values) -> StageSums:
-        values = np.array(list(on_grid.values()), np.float64)
-        values[np.isnan(values)] = 0
-        sums = (weights @ values.T).T.reshape(len(values), len(ANY_STAGE), len(self.runs.keys))
+        values = np.array(list(on_grid.values())).T.astype(np.float64, order="C")
+        np.copyto(values, 0, where=np.isnan(values))
+        sums = (weights @ values).T.reshape(len(on_grid), len(ANY_STAGE), len(self.runs.keys))
         return StageSums(dict(zip(on_grid, sums, strict=True)))
 
     @cached_property

@@ -17,6 +17,8 @@ def meeting(left: pl.DataFrame, right: pl.DataFrame, on: Sequence[str]) -> pl.Da
 
     The columns of `right` that `left` has too get the suffix `_right`.
     """
+    if left.is_empty() or right.is_empty():
+        return left.clear().join(right.clear(), on=on)
     start_ms = pl.max_horizontal("from_ms", "from_ms_right")
     return (
         _by_bucket(left)

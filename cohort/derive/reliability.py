@@ -1,14 +1,15 @@
 """Variables compared between scorers, between passes, and before and after the modification."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import combinations, compress
+from itertools import combinations
 from typing import Annotated
 
 import numpy as np
 import polars as pl
 from pydantic import BeforeValidator
 
-from cohort.derive.ratings import comparison_of, in_common, panel_ratings, ratings_by
+from cohort.derive.keys import HYPNOGRAM, with_values
+from cohort.derive.ratings import blocks, comparison_of, in_common, panel_rows, rated_by
 from cohort.schema.columns import Table
 from cohort.schema.nights import VARIABLES
 from cohort.schema.reliability import MODIFICATION_EFFECTS, RELIABILITY, SCORER_DIFFERENCES
@@ -47,20 +48,27 @@ def between_scorers(
     values: pl.DataFrame, names: Sequence[str]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """`reliability` and `scorer_differences`, from the result of `own_values`."""
-    shared = values.filter(pl.len().over("night_id", "scoring") >= 2)
+    rated = values[HYPNOGRAM].with_row_index("row")
+    shared = rated.filter(pl.len().over("night_id", "scoring") >= 2)
+    scorings = rated["scoring"].unique().sort() if len(shared) else ()
+    by_scoring = {scoring: shared.filter(scoring=scoring) for scoring in scorings}
+    panels = {scoring: panel_rows(own) for scoring, own in by_scoring.items()}
+    pairs = [pair for scoring, own in by_scoring.items() for pair in _pairs(own, scoring)]
     iccs: list[pl.DataFrame] = []
     differences: list[pl.DataFrame] = []
-    for scoring in values["scoring"].unique().sort() if len(shared) else ():
-        rows = shared.filter(pl.col("scoring") == scoring)
-        people, ratings = panel_ratings(rows, names)
-        iccs += _iccs(ratings, names, scoring=scoring, comparison="all_scorers")
-        for position, person in enumerate(people):
-            result = paired(ratings[position], mean_of_others(ratings, position))
-            keys = {"scoring": scoring, "comparison": "others", "scorer_a": person}
-            differences.append(_frame(result, names, **keys))
-        for keys, pair, present in _pairs(rows, names):
-            iccs += _iccs(pair, present, scoring=scoring, **keys)
-            differences.append(_frame(paired(*pair), present, scoring=scoring, **keys))
+    for block in blocks(values, names) if len(shared) else ():
+        for scoring, (people, rows) in panels.items():
+            ratings = block.ratings(rows)
+            iccs += _iccs(ratings, block.names, scoring=scoring, comparison="all_scorers")
+            for position, person in enumerate(people):
+                result = paired(ratings[position], mean_of_others(ratings, position))
+                keys = {"scoring": scoring, "comparison": "others", "scorer_a": person}
+                differences.append(_frame(result, block.names, **keys))
+        for keys, rows in pairs:
+            pair, present = block.shared(rows)
+            if present:
+                iccs += _iccs(pair, present, **keys)
+                differences.append(_frame(paired(*pair), present, **keys))
     return (
         _stack(RELIABILITY, iccs).with_columns(reason=_ICC_REASON),
         _stack(SCORER_DIFFERENCES, differences)
@@ -71,45 +79,42 @@ def between_scorers(
 
 def modification_effects(values: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
     """Each scorer's modified values against their original ones."""
-    twice = values.filter(pl.len().over("night_id", "scorer") == 2)
-    frames = []
-    for (scorer,), rows in twice.group_by("scorer"):
-        by_scoring = ratings_by(rows, "scoring", names)
-        pair, present = _with_values(
-            in_common(by_scoring["modified"], by_scoring["original"]), names
-        )
-        icc = _frame(intraclass(pair)[ABSOLUTE], present).drop("variable", "n_nights")
-        frames.append(
-            _frame(paired(*pair), present, scorer=scorer)
-            .hstack(icc)
-            .with_columns(unit=_UNIT, reason=pl.coalesce(_ICC_REASON, _PAIRED_REASON))
-            .drop("n_scorers")
-            .rename(
-                {
-                    "mean_a": "mean_modified",
-                    "sd_a": "sd_modified",
-                    "mean_b": "mean_original",
-                    "sd_b": "sd_original",
-                }
-            )
-        )
+    twice = values[HYPNOGRAM].with_row_index("row").filter(pl.len().over("night_id", "scorer") == 2)
+    pairs = {}
+    for (scorer,), keys in twice.group_by("scorer"):
+        by_scoring = rated_by(keys, "scoring")
+        pairs[scorer] = in_common(by_scoring["modified"], by_scoring["original"])
+    frames = [
+        _effects(*block.shared(rows), scorer)
+        for block in (blocks(values, names) if pairs else ())
+        for scorer, rows in pairs.items()
+    ]
     return _stack(MODIFICATION_EFFECTS, frames)
 
 
-def _pairs(
-    rows: pl.DataFrame, names: Sequence[str]
-) -> Iterator[tuple[dict[str, str], Values, list[str]]]:
-    by_scorer = ratings_by(rows, "scorer", names)
+def _effects(pair: Values, names: Sequence[str], scorer: str) -> pl.DataFrame:
+    icc = _frame(intraclass(pair)[ABSOLUTE], names).drop("variable", "n_nights")
+    return (
+        _frame(paired(*pair), names, scorer=scorer)
+        .hstack(icc)
+        .with_columns(unit=_UNIT, reason=pl.coalesce(_ICC_REASON, _PAIRED_REASON))
+        .drop("n_scorers")
+        .rename(
+            {
+                "mean_a": "mean_modified",
+                "sd_a": "sd_modified",
+                "mean_b": "mean_original",
+                "sd_b": "sd_original",
+            }
+        )
+    )
+
+
+def _pairs(rated: pl.DataFrame, scoring: str) -> Iterator[tuple[dict[str, str], np.ndarray]]:
+    by_scorer = rated_by(rated, "scorer")
     for a, b in combinations(sorted(by_scorer), 2):
-        pair, present = _with_values(in_common(by_scorer[a], by_scorer[b]), names)
-        if present:
-            yield {"scorer_a": a, "scorer_b": b, "comparison": comparison_of(a, b)}, pair, present
-
-
-def _with_values(pair: Values, names: Sequence[str]) -> tuple[Values, list[str]]:
-    """Without the variables that the two never both have, which are often most."""
-    present = np.count_nonzero(~np.isnan(pair).any(axis=0), axis=0) > 0
-    return pair.compress(present, axis=2), list(compress(names, present))
+        keys = {"scoring": scoring, "scorer_a": a, "scorer_b": b, "comparison": comparison_of(a, b)}
+        yield keys, in_common(by_scorer[a], by_scorer[b])
 
 
 def _iccs(ratings: Values, names: Sequence[str], **keys: str) -> list[pl.DataFrame]:
@@ -117,10 +122,9 @@ def _iccs(ratings: Values, names: Sequence[str], **keys: str) -> list[pl.DataFra
 
 
 def _frame(result: Icc | Paired, names: Sequence[str], **keys: str) -> pl.DataFrame:
-    columns = {"variable": pl.Series(names, dtype=pl.String), **vars(result)}
-    return pl.DataFrame(columns, nan_to_null=True).with_columns(
-        **{name: pl.lit(value) for name, value in keys.items()}
-    )
+    texts = {"variable": names} | {name: [value] * len(names) for name, value in keys.items()}
+    columns = [pl.Series(name, own, pl.String) for name, own in texts.items()]
+    return with_values(pl.DataFrame(columns), vars(result))
 
 
 def _stack(table: Table, frames: Iterable[pl.DataFrame]) -> pl.DataFrame:

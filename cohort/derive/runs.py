@@ -12,6 +12,8 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
+from cohort.schema.order import run_starts
+
 Key = tuple[Any, ...]
 # In place of a row's number. As an index it picks the filler that `take` appends.
 ABSENT = -1
@@ -27,11 +29,9 @@ class Runs:
     @classmethod
     def of(cls, frame: pl.DataFrame, names: Sequence[str]) -> Self:
         columns = [frame[name] for name in names]
-        begins = np.arange(frame.height) == 0
-        for column in columns:
-            begins[1:] |= column[1:].ne_missing(column[:-1]).to_numpy()
-        first = np.flatnonzero(begins)
-        keys = zip(*(column.gather(first).to_list() for column in columns), strict=True)
+        first = run_starts(*columns)
+        rows = pl.Series(first.astype(np.uint32))
+        keys = zip(*(column[rows].to_list() for column in columns), strict=True)
         return cls(list(keys), np.diff(first, append=frame.height))
 
     @cached_property
@@ -85,7 +85,8 @@ class Grid:
 
     def places(self, runs: Runs, epoch: np.ndarray) -> np.ndarray:
         numbers = np.array([self._numbers.get(key, ABSENT) for key in runs.keys], np.intp)
-        places = runs.spread(self._starts[numbers]) + epoch
+        places = runs.spread(self._starts[numbers])
+        places += epoch
         places[(epoch < 0) | (epoch >= runs.spread(self._lengths[numbers]))] = ABSENT
         return np.asarray(places)
 
@@ -118,7 +119,7 @@ def take_rows(frame: pl.DataFrame, rows: np.ndarray) -> pl.DataFrame:
 
 def take_names(names: Sequence[str | None], codes: np.ndarray) -> pl.Series:
     """With null for a code of -1."""
-    return pl.Series([None, *names], dtype=pl.String).gather(codes.astype(np.uint32) + 1)
+    return pl.Series([None, *names], dtype=pl.String)[pl.Series(codes.astype(np.uint32) + 1)]
 
 
 def rows_with(frame: pl.DataFrame, names: Sequence[str], wanted: Collection[Key]) -> pl.DataFrame:

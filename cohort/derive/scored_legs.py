@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from cohort.derive.intervals import meeting
+from cohort.derive.runs import Runs
 from cohort.kernels import legs_series
 from cohort.kernels.legs import Rules
 
@@ -13,7 +14,6 @@ _SCORING = ("night_id", "source")
 _ONE_MOVEMENT_MS = 5_000
 # The AASM's and the WASM's margin to an arousal. The guide gives none.
 _NEAR_MS = 500
-_FLAGS = ("respiratory_related", "periodic", "periodic_with_respiratory")
 _NO_SPANS = np.empty((0, 2), np.int64)
 
 
@@ -24,26 +24,32 @@ def periodicity(
     rules: Rules,
 ) -> pl.DataFrame:
     """The flags of each `row`. `breathing_from` names whose respiratory events set one apart."""
-    breathing = {
-        key: _spans(own)
-        for key, own in respiratory.select(*_SCORING, "start_ms", "end_ms").group_by(_SCORING)
-    }
-    frames = [movements.select("row").clear().with_columns(**dict.fromkeys(_FLAGS, False))]
-    for (night_id, source), own in movements.sort("start_ms", "row").group_by(_SCORING):
-        spans, lender = _spans(own), own["breathing_from"][0]
-        events = breathing.get((night_id, lender), _NO_SPANS)
-        related = legs_series.respiratory_related(spans, events, rules)
-        flags = {"respiratory_related": related} if lender else {}
-        if own["tags_periodic"][0]:
-            flags["periodic"] = _tagged(own)
-        else:
-            breaks = breaks_ms.get((night_id, source), np.empty(0))
-            flags["periodic"] = legs_series.periodic(spans, related, breaks, rules)
-            flags["periodic_with_respiratory"] = legs_series.periodic(
-                spans, np.zeros_like(related), breaks, rules
+    events = respiratory[*_SCORING, "start_ms", "end_ms"].sort(_SCORING)
+    events_ms = _spans(events)
+    breathing = {key: events_ms[own] for key, own in Runs.of(events, _SCORING)}
+    ordered = movements.sort(*_SCORING, "start_ms", "row")
+    spans = _spans(ordered)
+    related, periodic, with_respiratory = np.zeros((3, ordered.height), bool)
+    for key, own in Runs.of(ordered, (*_SCORING, "breathing_from", "tags_periodic")):
+        night_id, source, lender, tags_periodic = key
+        lent = breathing.get((night_id, lender), _NO_SPANS)
+        related[own] = legs_series.respiratory_related(spans[own], lent, rules)
+        if not tags_periodic:
+            breaks, none = (
+                breaks_ms.get((night_id, source), np.empty(0)),
+                np.zeros_like(related[own]),
             )
-        frames.append(pl.DataFrame({"row": own["row"], **flags}))
-    return pl.concat(frames, how="diagonal")
+            periodic[own] = legs_series.periodic(spans[own], related[own], breaks, rules)
+            with_respiratory[own] = legs_series.periodic(spans[own], none, breaks, rules)
+    is_tagged = pl.col("tags_periodic")
+    return ordered.select(
+        "row",
+        respiratory_related=pl.when(pl.col("breathing_from").is_not_null()).then(
+            pl.Series(related)
+        ),
+        periodic=pl.when(is_tagged).then(_tagged(ordered)).otherwise(pl.Series(periodic)),
+        periodic_with_respiratory=pl.when(~is_tagged).then(pl.Series(with_respiratory)),
+    )
 
 
 def with_arousal(movements: pl.DataFrame, arousals: pl.DataFrame) -> pl.Series:
@@ -58,13 +64,17 @@ def with_arousal(movements: pl.DataFrame, arousals: pl.DataFrame) -> pl.Series:
     return meeting(spans, widened, _SCORING)["row"]
 
 
-def _tagged(movements: pl.DataFrame) -> np.ndarray:
+def _tagged(movements: pl.DataFrame) -> pl.Series:
     """The scorer has decided, but marks on both legs less than 5 s apart are one movement."""
     side = pl.col("side")
-    is_repeat = (side != side.shift(1)) & (pl.col("start_ms").diff() < _ONE_MOVEMENT_MS)
+    is_repeat = pl.all_horizontal(
+        *(pl.col(key) == pl.col(key).shift(1) for key in _SCORING),
+        side != side.shift(1),
+        pl.col("start_ms").diff() < _ONE_MOVEMENT_MS,
+    )
     counted = movements.filter(subtype="periodic").filter(~is_repeat.fill_null(False))
-    return movements["row"].is_in(counted["row"].implode()).to_numpy()
+    return movements["row"].is_in(counted["row"].implode())
 
 
 def _spans(events: pl.DataFrame) -> np.ndarray:
-    return events.select("start_ms", "end_ms").to_numpy()
+    return np.column_stack([events["start_ms"].to_numpy(), events["end_ms"].to_numpy()])

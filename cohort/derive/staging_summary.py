@@ -11,16 +11,20 @@ from cohort.stats import describe
 from cohort.stats.describe import Sample
 from cohort.stats.paired import correlation_p_value
 
+# Grouping by text takes several times the memory of the rows.
+_ROWS_AT_ONCE = 200_000
+
 
 def staging_summary(analyses: pl.DataFrame, dataset: pl.DataFrame) -> pl.DataFrame:
     """The arousal index is `dataset`'s, so that it is one number for all pairs and scorings."""
-    has_value = pl.col("value").is_not_null()
+    arousals = dataset["night_id", "ai_all"]
+    slices = analyses.iter_slices(_ROWS_AT_ONCE) if len(analyses) else [analyses]
     groups = (
-        analyses.join(dataset.select("night_id", "ai_all"), on="night_id", maintain_order="left")
+        pl.concat(_by_measure(rows, arousals) for rows in slices)
         .group_by(*STAGING_KEYS, "unit")
         .agg(
-            pl.col("value", "ai_all", "count").filter(has_value),
-            pl.col("n_epochs").filter(has_value).cast(pl.Int64).sum(),
+            pl.col("value", "ai_all", "count").list.explode(empty_as_null=False),
+            pl.col("n_epochs").sum(),
             pl.col("reason").min(),
         )
     )
@@ -38,6 +42,19 @@ def staging_summary(analyses: pl.DataFrame, dataset: pl.DataFrame) -> pl.DataFra
             row |= correlated | {"reason": row["reason"] or correlated["reason"]}
         rows.append(row)
     return pl.DataFrame(rows, STAGING_SUMMARY.schema)
+
+
+def _by_measure(analyses: pl.DataFrame, arousals: pl.DataFrame) -> pl.DataFrame:
+    has_value = pl.col("value").is_not_null()
+    return (
+        analyses.join(arousals, on="night_id", maintain_order="left")
+        .group_by(*STAGING_KEYS, "unit")
+        .agg(
+            pl.col("value", "ai_all", "count").filter(has_value),
+            pl.col("n_epochs").filter(has_value).cast(pl.Int64).sum(),
+            pl.col("reason").min(),
+        )
+    )
 
 
 def _described(values: Sample) -> dict[str, Any]:

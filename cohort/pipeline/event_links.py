@@ -1,6 +1,6 @@
 """Give a batch's events their desaturation, arousal, periodicity and position."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
@@ -8,7 +8,7 @@ import polars as pl
 from cohort.derive import linking, scored_legs
 from cohort.derive.hypnograms import Hypnograms, InBed
 from cohort.derive.intervals import to_ms
-from cohort.derive.keys import epoch_at, floats
+from cohort.derive.keys import epoch_at, floats, with_values
 from cohort.derive.linking import EventSettings
 from cohort.derive.runs import Runs, take_names
 from cohort.derive.saturation import SIGNAL
@@ -108,37 +108,47 @@ def _desaturations_of(
 ) -> pl.DataFrame:
     """A depth of 0 where there was none, and null where there is no telling."""
     source = pl.col("desaturations_from")
-    by_marks = respiratory.filter(source != SIGNAL)
-    candidates = [linking.scored_candidates(by_marks, scored, settings)]
-    known = [candidates[0]["row"], *_seen_by_oximeter(by_marks, spo2, settings)]
-    for (night_id,), events in respiratory.filter(source == SIGNAL).group_by("night_id"):
-        start_s, end_s = (events[name].to_numpy() / 1000 for name in ("start_ms", "end_ms"))
-        falls = oximetry.fall_after(spo2[night_id], start_s, end_s, settings.desaturation_lag_s)
-        measured = (
-            events.select("row", "start_ms")
-            .hstack(pl.DataFrame(falls, nan_to_null=True))
-            .drop_nulls()
-        )
-        known.append(measured["row"])
-        candidates.append(measured.filter(pl.col("drop_percent") > 0).rename({"nadir_s": "fall"}))
+    by_marks, by_signal = (
+        respiratory.filter(where).sort("night_id", maintain_order=True)
+        for where in (source != SIGNAL, source == SIGNAL)
+    )
+    marked = linking.scored_candidates(by_marks, scored, settings)
+    measured = _falls(by_signal, spo2, settings)
+    candidates = [marked, measured.filter(pl.col("drop_percent") > 0).rename({"nadir_s": "fall"})]
     chosen = linking.choose_desaturations(
         pl.concat(candidates, how="diagonal_relaxed"), respiratory, settings
     )
-    linked = pl.concat(known).unique().to_frame().join(chosen, on="row", how="left")
+    seen = by_marks["row"].filter(pl.Series(_seen_by_oximeter(by_marks, spo2, settings)))
+    known = pl.concat([marked["row"], seen, measured["row"]]).unique().to_frame()
+    linked = known.join(chosen, on="row", how="left")
     return linked.with_columns(pl.col("desaturation_percent").fill_null(0))
+
+
+def _falls(
+    respiratory: pl.DataFrame, spo2: Mapping[str, np.ndarray], settings: EventSettings
+) -> pl.DataFrame:
+    """The fall in the signal after each event, where there is telling."""
+    start_s, end_s = (respiratory[name].to_numpy() / 1000 for name in ("start_ms", "end_ms"))
+    falls = {name: np.empty(start_s.size) for name in ("drop_percent", "nadir_percent")}
+    falls["nadir_s"] = np.empty(start_s.size, np.int64)
+    for (night_id,), own in Runs.of(respiratory, ["night_id"]):
+        lag_s = settings.desaturation_lag_s
+        for name, values in oximetry.fall_after(
+            spo2[night_id], start_s[own], end_s[own], lag_s
+        ).items():
+            falls[name][own] = values
+    return with_values(respiratory["row", "start_ms"], falls).drop_nulls()
 
 
 def _seen_by_oximeter(
     respiratory: pl.DataFrame, spo2: Mapping[str, np.ndarray], settings: EventSettings
-) -> Iterator[pl.Series]:
-    """The rows after which a desaturation could have been marked: not all was artefact."""
-    for (night_id,), events in respiratory.group_by("night_id"):
-        if night_id not in spo2:
-            yield events["row"]
-            continue
-        valid_so_far = np.concatenate([[0], np.cumsum(~np.isnan(spo2[night_id]))])
-        end_s = events["end_ms"].to_numpy() // 1000
-        first = np.minimum(end_s, valid_so_far.size - 2)
-        stop = end_s + int(settings.desaturation_lag_s) + 1
-        is_seen = valid_so_far.take(stop, mode="clip") > valid_so_far.take(first, mode="clip")
-        yield events["row"].filter(is_seen)
+) -> np.ndarray:
+    """Whether a desaturation could have been marked after each: not all was artefact."""
+    end_s, is_seen = respiratory["end_ms"].to_numpy() // 1000, np.ones(respiratory.height, bool)
+    for (night_id,), own in Runs.of(respiratory, ["night_id"]):
+        if night_id in spo2:
+            valid_s = np.flatnonzero(~np.isnan(spo2[night_id]))
+            first = np.minimum(end_s[own], spo2[night_id].size - 1)
+            stop = end_s[own] + int(settings.desaturation_lag_s) + 1
+            is_seen[own] = np.searchsorted(valid_s, stop) > np.searchsorted(valid_s, first)
+    return is_seen

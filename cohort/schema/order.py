@@ -14,7 +14,7 @@ def in_order(frame: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
     if frame.height < _FEWEST_ROWS or not all(map(_has_ranks, columns)):
         return frame.sort(names, maintain_order=True)
     keys = [_ranks(column) for column in columns]
-    return frame if _is_sorted(keys) else frame[np.lexsort(keys[::-1])]
+    return frame if _is_sorted(keys) else frame.rechunk()[np.lexsort(keys[::-1])]
 
 
 def _has_ranks(column: pl.Series) -> bool:
@@ -25,11 +25,20 @@ def _ranks(column: pl.Series) -> np.ndarray:
     """Numbers that sort as the column does, with null first. Small ones sort fastest."""
     if column.dtype != pl.String:
         return column.to_numpy()
-    first = np.flatnonzero(np.append(True, column[1:].ne_missing(column[:-1]).to_numpy()))
-    ranks = column.gather(first).rank("dense").fill_null(0).to_numpy()
-    return np.repeat(
-        ranks.astype(np.min_scalar_type(ranks.max())), np.diff(first, append=len(column))
-    )
+    first = run_starts(column)
+    names = column[pl.Series(first.astype(np.uint32))].to_list()
+    rank_of = {name: rank for rank, name in enumerate([None, *sorted(set(names) - {None})])}
+    ranks = np.fromiter(map(rank_of.get, names), np.min_scalar_type(len(rank_of)))
+    return np.repeat(ranks, np.diff(first, append=len(column)))
+
+
+def run_starts(*columns: pl.Series) -> np.ndarray:
+    """The first row, and each that differs from the one before it."""
+    begins = np.zeros(len(columns[0]), bool)
+    begins[:1] = True
+    for column in columns:
+        begins[1:] |= column[1:].ne_missing(column[:-1]).to_numpy()
+    return np.flatnonzero(begins)
 
 
 def _is_sorted(keys: Sequence[np.ndarray]) -> bool:
