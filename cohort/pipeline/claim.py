@@ -154,7 +154,8 @@ class _Reporter:
     def _count(self, progress: Progress, is_new_phase: bool) -> None:
         if is_new_phase or progress.done == 0:
             self._phase_started_s = time.monotonic()
-        self._report.phase = progress.phase
+        if is_new_phase:  # Not every phase has workers.
+            self._report.phase, self._report.n_workers = progress.phase, None
         counts = self._report.counts.setdefault(progress.phase, {"failed": 0})
         elapsed_s = time.monotonic() - self._phase_started_s
         counts.update(done=progress.done, total=progress.total, elapsed_s=elapsed_s)

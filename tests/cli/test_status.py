@@ -91,6 +91,7 @@ def test_a_running_job_shows_its_progress_failures_workers_and_time_left(out, cl
         Counter("Tables", 97, on_progress)
         later = status(out)
         assert (later["phase"], later["n_done"], later["time_left_s"]) == ("Tables", 100, None)
+        assert later["n_workers"] is None
 
 
 def test_slices_are_added_up_and_a_broken_one_shows(out, clock):
