@@ -25,7 +25,7 @@ def test_a_job_survives_sigkill_ctrl_c_and_wall_time_in_turn(source, expected, o
     second = cli("run", source, "-o", out)
     assert second.status == 2 and f"Another run (process {killed.popen.pid} on" in second.stderr
     killed.popen.kill()
-    until(lambda: is_gone(worker))
+    until(lambda: is_gone(worker) and is_gone(killed.process))
     assert (status(out)["state"], status(out)["n_done"]) == ("stopped", 2)
 
     interrupted = processes.cohort(*arguments)
