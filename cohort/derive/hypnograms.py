@@ -22,8 +22,9 @@ ANY_STAGE = (*STAGE_NAMES, None)
 def stage_codes(stages: pl.Series) -> np.ndarray:
     codes = np.full(stages.len(), UNSCORED, np.int8)
     if stages.null_count() < stages.len():
+        named = stages.fill_null("") if stages.has_nulls() else stages
         for code, name in enumerate(STAGE_NAMES):
-            codes += stages.eq_missing(name).to_numpy() * np.int8(code - UNSCORED)
+            codes += (named == name).to_numpy() * np.int8(code - UNSCORED)
     return codes
 
 

@@ -37,8 +37,14 @@ def run_starts(*columns: pl.Series) -> np.ndarray:
     begins = np.zeros(len(columns[0]), bool)
     begins[:1] = True
     for column in columns:
-        begins[1:] |= column[1:].ne_missing(column[:-1]).to_numpy()
+        begins[1:] |= _differs(column.slice(1), column.slice(0, max(len(column) - 1, 0)))
     return np.flatnonzero(begins)
+
+
+def _differs(first: pl.Series, second: pl.Series) -> np.ndarray:
+    """The operator spares a query, where there is no null to compare."""
+    has_nulls = first.has_nulls() or second.has_nulls()
+    return (first.ne_missing(second) if has_nulls else first != second).to_numpy()
 
 
 def _is_sorted(keys: Sequence[np.ndarray]) -> bool:
