@@ -109,6 +109,12 @@ def test_a_job_of_another_format_is_refused(tmp_path):
     assert done.status == 2 and "another version" in done.stderr
 
 
+def test_a_worker_job_that_outlives_its_run_ends_at_once(tmp_path):
+    options = ("--cores=1", "--memory-bytes=1000000000", "--job-id=7.head", "--working-s=60")
+    done = cli("batch", "worker", tmp_path / "credentials", *options)
+    assert done.status == 2 and "the run is over" in done.stderr
+
+
 def test_a_finished_job_submits_only_what_is_needed(source, tmp_path, slurm):
     run(source, tmp_path / "out")
     for options in (ARRAY, LOOPBACK):

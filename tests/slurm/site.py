@@ -74,12 +74,15 @@ class User:
         self.folder, self._source, self._local_tables = folder, source, local_tables
         self.out, self.job_file = folder / f"out {AWKWARD}", folder / "job.toml"
         self._holds, self._clients = folder / "holds", []
+        self._scratch = folder / "scratch"
         self._holds.mkdir()
+        self._scratch.mkdir()
 
     def write_job(self, setup=(), **cluster):
         hold = shlex.quote(str(Path(__file__).parent / "hold"))
         setup = [
             f"export PYTHONPATH={hold}${{PYTHONPATH:+:$PYTHONPATH}}",
+            f"export TMPDIR={shlex.quote(str(self._scratch))}",
             f"export HOLD_FOLDER={shlex.quote(str(self._holds))}",
             *setup,
         ]
@@ -125,6 +128,7 @@ class User:
     def assert_nothing_is_left(self):
         wait_for(lambda: not queue(), timeout_s=30)
         assert not list(self.out.glob("batch/*/credentials"))
+        assert not list(self._scratch.glob("cohort-*/*/worker-*/"))
 
     def leave(self):
         for client in self._clients:

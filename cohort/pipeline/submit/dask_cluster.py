@@ -26,6 +26,7 @@ from cohort.pipeline.submit.worker import RETIRING_TOPIC
 from cohort.pipeline.workers import StartWorkers, Workers
 
 _TEND_EVERY_S = 0.5
+_LEAVING_S = 3
 
 
 def job_workers(
@@ -93,6 +94,10 @@ def _scheduler(host: str, security: Security) -> Iterator[LocalCluster]:
         ) as cluster,
     ):
         yield cluster
+        # Workers that are still leaving would log the loss of their scheduler as an error.
+        deadline_s = time.monotonic() + _LEAVING_S
+        while cluster.scheduler.workers and time.monotonic() < deadline_s:
+            time.sleep(0.05)
 
 
 @contextmanager

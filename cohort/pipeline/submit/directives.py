@@ -59,6 +59,7 @@ def _site_options(cluster: ClusterSettings, log: Path) -> list[str]:
 def _resources(cluster: ClusterSettings, name: str) -> str:
     hours, minutes = divmod(cluster.wall_time_min, 60)
     options: dict[str, Any] = {
+        "name": name,  # Without one, LSF's job is given no name either.
         "job_name": name,
         "queue": cluster.queue,
         "account" if cluster.system in ("slurm", "pbs") else "project": cluster.account,

@@ -88,6 +88,7 @@ class Submission:
             return
         if job_ids := sorted(self.system.live_jobs(self.name), key=int, reverse=True):
             raise CohortError(
-                f"Jobs for {self.out} are still queued or running. Wait for them, or cancel them "
-                f"with `scancel {' '.join(job_ids)}`, and submit again."
+                f"Jobs for {self.out} are still queued or running. Wait for them, or stop the "
+                "command that keeps them, or cancel them with "
+                f"`scancel {' '.join(job_ids)}`. Then submit again."
             )

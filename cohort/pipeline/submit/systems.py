@@ -1,5 +1,6 @@
 """Each batch system's commands: submit a script, list the jobs, cancel some."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -11,6 +12,14 @@ from pathlib import Path
 from cohort.errors import CohortError
 
 _ANSWER_TIMEOUT_S = 120
+# With these in a user's profile, our own jobs would be hidden from us, or would not be cancelled.
+_MISLEADING_VARIABLES = (
+    "SQUEUE_",
+    "SCANCEL_",
+    "SBATCH_JOB_NAME",
+    "SBATCH_ARRAY_INX",
+    "SBATCH_WAIT",
+)
 
 
 @dataclass(frozen=True)
@@ -113,11 +122,13 @@ SYSTEMS = {
 
 def call(command: Sequence[str], *, folder: Path | None = None, stdin: Path | None = None) -> str:
     """What the command prints. No shell reads its words."""
+    kept = (name for name in os.environ if not name.startswith(_MISLEADING_VARIABLES))
     try:
         with stdin.open("rb") if stdin else nullcontext(subprocess.DEVNULL) as source:
             done = subprocess.run(
                 command,
                 cwd=folder,
+                env={name: os.environ[name] for name in kept},
                 stdin=source,
                 capture_output=True,
                 errors="replace",

@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+import signal
 import tempfile
 import time
 from pathlib import Path
@@ -61,17 +62,26 @@ async def _work(
     try:
         await worker
     except (OSError, RuntimeError) as error:
+        reason = str(error.__cause__ or error) or "it does not answer"
         raise CohortError(
-            f"Cannot join the Dask scheduler at {address}: {error.__cause__ or error}. Set "
+            f"Cannot join the Dask scheduler at {address}: {reason}. If the run goes on, set "
             "cluster.interface to a network that this node is on, or cluster.way to array."
         ) from None
+    loop = asyncio.get_running_loop()
+    # A run ends by cancelling its jobs, so this is the usual way to leave.
+    signal.signal(signal.SIGTERM, lambda *_: asyncio.run_coroutine_threadsafe(_leave(worker), loop))
     retirement = asyncio.create_task(_retire(worker, retire_at_s))
     try:
         await worker.finished()
     finally:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # Until the scratch folder is removed.
         retirement.cancel()
-        await worker.close(reason="job-ending")
+        await _leave(worker)
         stop_runners(worker.id)
+
+
+async def _leave(worker: Worker) -> None:
+    await worker.close(reason="job-ending")
 
 
 async def _retire(worker: Worker, at_s: float) -> None:

@@ -40,6 +40,7 @@ def test_the_job_file_gives_the_directives_and_they_precede_all_code(system, pre
     head = script.partition("\n\n")[0].splitlines()
     assert {f"{prefix} {each}" for each in [*expected.split("|"), "-x y"]} <= set(head)
     assert all(line.startswith("#") for line in head)
+    assert any(line.endswith(f" {submission('out').name}") for line in head)
 
 
 @pytest.mark.parametrize(

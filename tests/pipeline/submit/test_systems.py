@@ -42,6 +42,12 @@ def test_only_queued_and_running_jobs_are_live(commands, system):
     assert SYSTEMS[system].live_jobs("cohort-a") == {"41", "42"}
 
 
+def test_a_users_own_filter_does_not_hide_our_jobs(commands, monkeypatch):
+    monkeypatch.setenv("SQUEUE_STATES", "RUNNING")
+    commands.add("squeue", "[[ $SQUEUE_STATES ]] || echo 42 PENDING")
+    assert SYSTEMS["slurm"].live_jobs("cohort-a") == {"42"}
+
+
 def test_an_empty_queue_is_told_from_one_that_does_not_answer(commands):
     commands.add("bjobs", "echo No unfinished job found >&2; exit 255")
     assert SYSTEMS["lsf"].live_jobs("cohort-a") == set()
