@@ -67,7 +67,9 @@ def test_an_unknown_interface_is_refused(source, tmp_path, slurm):
 def test_the_array_runs_the_job_as_it_was_submitted(source, tmp_path, slurm, monkeypatch):
     monkeypatch.chdir(tmp_path)
     job = tmp_path / "job.toml"
-    job.write_text("[spindles]\nratio = 2.5\n[cluster]\nway = 'array'\ncores = 2")
+    job.write_text(
+        "[spindles]\nratio = 2.5\n[cluster]\nway = 'array'\ncores = 2\nwall_time_min = 600"
+    )
     (tmp_path / "ages.csv").write_text("night_id,age\na,50\n")
     settings, out = load_settings(job, {}), tmp_path / "out"
     run(source, "local", job=job, covariates=["ages.csv"])
@@ -86,7 +88,7 @@ def test_the_array_runs_the_job_as_it_was_submitted(source, tmp_path, slurm, mon
 
     job.unlink()
     monkeypatch.chdir(folder)
-    assert Submission.read(folder / "job.json").settings == settings
+    assert Submission.read(folder / "job.json").settings.model_dump() == settings.model_dump()
     assert cli("batch", "slice", "job.json", "--index=0", "--count=2", "--array-id=41").status == 0
     finish = cli("batch", "finish", "job.json")
     assert finish.status == 0 and "2 needed no new work" in finish.stdout
@@ -101,6 +103,13 @@ def test_a_failed_night_shows_in_the_status_of_its_slice_and_of_the_last_job(tmp
     done = cli("batch", "slice", job, "--index=1", "--count=2", "--array-id=41")
     assert done.status == 1 and "Failed: b" in done.stdout
     assert cli("batch", "finish", job).status == 1
+
+
+@pytest.mark.parametrize(("given", "expected_min"), [({}, 15), ({"workers.timeout_min": 25}, 25)])
+def test_a_night_that_hangs_fails_within_its_jobs_wall_time(tmp_path, given, expected_min):
+    settings = load_settings(None, {"cluster.wall_time_min": 30, **given})
+    frozen = Submission.new(tmp_path, tmp_path, settings, ()).settings
+    assert frozen.workers.timeout_min == expected_min
 
 
 def test_a_job_of_another_format_is_refused(tmp_path):

@@ -58,7 +58,7 @@ def steward(system: str, name: str, script: Path, credentials: Path) -> Iterator
 
 def _serve(system: System, name: str, script: Path, credentials: Path) -> None:
     for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
-        signal.signal(number, signal.SIG_IGN)
+        signal.signal(number, lambda *_: None)  # Its children would inherit SIG_IGN.
     job_ids: set[str] = set()
     try:
         with suppress(BrokenPipeError):

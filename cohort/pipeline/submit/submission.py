@@ -35,7 +35,7 @@ class Submission:
         folder = out / "batch" / f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
         # A link keeps its own name, as a file's name may be its night's ID.
         paths = tuple(path.absolute() for path in covariates)
-        return cls(source.absolute(), out, paths, settings, folder)
+        return cls(source.absolute(), out, paths, _within_wall_time(settings), folder)
 
     @classmethod
     def read(cls, job_file: Path) -> Self:
@@ -92,3 +92,12 @@ class Submission:
                 "command that keeps them, or cancel them with "
                 f"`scancel {' '.join(job_ids)}`. Then submit again."
             )
+
+
+def _within_wall_time(settings: Settings) -> Settings:
+    """A night that hangs must fail before its job ends, or each new job would hang on it too."""
+    if "timeout_min" in settings.workers.model_fields_set:
+        return settings
+    timeout_min = min(settings.workers.timeout_min, settings.cluster.wall_time_min / 2)
+    workers = settings.workers.model_copy(update={"timeout_min": timeout_min})
+    return settings.model_copy(update={"workers": workers})
