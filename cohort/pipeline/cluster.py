@@ -12,7 +12,6 @@ from distributed.utils import silence_logging_cmgr
 
 from cohort.errors import CohortError
 from cohort.findings import Finding
-from cohort.pipeline.limits import allowed_cpus as allowed_cpus
 from cohort.pipeline.runner_process import WORKER_ENVIRONMENT
 from cohort.pipeline.supervisor import stop_runners
 from cohort.pipeline.window import Window

@@ -29,8 +29,9 @@ from cohort.pipeline.settings import HOW_IT_RUNS, Settings
 from cohort.pipeline.stagers import all_stagers
 from cohort.pipeline.stamps import content_stamp, stamp
 from cohort.pipeline.workers import StartWorkers, Workers
+from cohort.store.atomic import discard
 from cohort.store.checkpoints import CORRUPT
-from cohort.store.output import Output, discard
+from cohort.store.output import Output
 from cohort.store.tables import refuse_foreign_files, table_files
 from cohort.version import VERSION
 

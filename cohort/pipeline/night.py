@@ -33,8 +33,9 @@ from cohort.pipeline.stamps import stamp
 from cohort.pipeline.storage import OUTLINE, outline_step, scratch_store
 from cohort.profiles.montage import assign_roles
 from cohort.profiles.profile import Profile
+from cohort.store.atomic import discard
 from cohort.store.checkpoints import Checkpoint, Step, open_checkpoint, salvage, write_checkpoint
-from cohort.store.output import Output, discard
+from cohort.store.output import Output
 from cohort.store.signals import SignalStore
 
 _LOWEST_ECG_RATE_HZ = 50

@@ -33,7 +33,7 @@ class Workers(Protocol):
         """Each task with its result as they finish, or with why the workers could not run it."""
 
 
-# Called at most once a job, with the most tasks that the job can run at a time.
+# Given the most tasks that can run at a time. Called again only to mend a corrupt checkpoint.
 StartWorkers = Callable[[int], AbstractContextManager[Workers]]
 
 

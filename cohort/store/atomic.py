@@ -133,3 +133,11 @@ def _remove(path: Path) -> None:
         shutil.rmtree(path, ignore_errors=True)
     else:
         path.unlink(missing_ok=True)
+
+
+def discard(path: Path) -> None:
+    """Delete a file or a folder. It is renamed first, so that no half is left in its place."""
+    if path.exists():
+        aside = path.with_name(f"{_PARTIAL}{uuid.uuid4().hex}")
+        path.rename(aside)
+        shutil.rmtree(aside) if aside.is_dir() and not aside.is_symlink() else aside.unlink()

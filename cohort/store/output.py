@@ -1,8 +1,6 @@
 """The output folder: where each thing lies in it, and its record `run.json`."""
 
 import json
-import shutil
-import uuid
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,14 +8,6 @@ from typing import Any
 from cohort.errors import CohortError
 from cohort.store.atomic import clear_leftovers, write_text
 from cohort.version import OUTPUT_FORMAT
-
-
-def discard(path: Path) -> None:
-    """Delete a file or a folder. It is renamed first, so that no half is left in its place."""
-    if path.exists():
-        aside = path.with_name(f".partial-{uuid.uuid4().hex}")
-        path.rename(aside)
-        shutil.rmtree(aside) if aside.is_dir() and not aside.is_symlink() else aside.unlink()
 
 
 @dataclass(frozen=True)

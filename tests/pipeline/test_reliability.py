@@ -1,7 +1,6 @@
 import re
 from itertools import combinations
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -12,7 +11,7 @@ from cohort import schema
 from cohort.derive.reliability import ReliabilitySettings
 from cohort.errors import CohortError
 from cohort.pipeline.reliability_step import Reliability, check_reliability
-from cohort.schema.reliability import RELIABILITY_TABLES
+from cohort.schema.reliability import RELIABILITY_TABLES, STAGING_ANALYSES
 from cohort.simulate import simulate
 from tests.running import cli, run, write_stages
 
@@ -27,13 +26,11 @@ def scored(scorer, values, scoring="original", **others):
     return schema.VARIABLES.conform(frame.drop_nulls("slptime"))
 
 
-def tables(*scorers, variables="slptime", by=None, stages=None, **columns):
+def tables(*scorers, variables="slptime", by=None, **columns):
     rows = pl.concat(scorers)
     dataset = pl.DataFrame({"night_id": rows["night_id"].unique().sort(), **columns})
     step = Reliability(ReliabilitySettings(variables=variables, by=by))
-    if stages is not None:
-        step.add(SimpleNamespace(stages=stages, epochs=schema.EPOCHS.empty()))
-    results = step.tables(rows, schema.DATASET.conform(dataset))
+    results = step.tables(rows, schema.DATASET.conform(dataset), STAGING_ANALYSES.empty())
     return {table.name: table.conform(frame) for table, frame in results}
 
 
@@ -155,11 +152,13 @@ def test_subgroups_stand_beside_the_whole_cohort():
     assert one(found["reliability"], ALL_SCORERS, form="ICC(A,1)")["n_nights"] == 8
 
 
-def test_nights_scored_as_sleep_and_wake_are_not_in_the_staging_analyses():
-    rows = [(night, name, 0, "N2") for night in "01" for name in ("ann", "bob")]
-    stages = pl.DataFrame(rows, ["night_id", "scorer", "epoch", "stage"], orient="row")
-    found = tables(scored("ann", [1, 2]), stages=schema.STAGES.conform(stages), slewake=[1, None])
-    assert set(found["staging_analyses"]["night_id"]) == {"1"}
+def test_nights_scored_as_sleep_and_wake_are_not_in_the_staging_analyses(tmp_path):
+    source = tmp_path / "in"
+    source.mkdir()
+    for name in ("a.ann", "a.bob", "b.ann", "b.bob"):
+        write_stages(source / f"{name}.csv")
+    (source / "covariates.csv").write_text("night_id,slewake\na,1\nb,\n")
+    assert set(run(source, tmp_path / "out")["staging_analyses"]["night_id"]) == {"b"}
 
 
 @pytest.mark.parametrize(

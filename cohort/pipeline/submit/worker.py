@@ -14,7 +14,8 @@ from distributed.comm import get_address_host
 from distributed.utils import get_ip
 
 from cohort.errors import CohortError
-from cohort.pipeline.cluster import DASK_CONFIG, allowed_cpus
+from cohort.pipeline.cluster import DASK_CONFIG
+from cohort.pipeline.limits import allowed_cpus
 from cohort.pipeline.submit.credentials import read_connection
 from cohort.pipeline.supervisor import stop_runners
 
