@@ -39,6 +39,7 @@ from cohort.store.output import Output
 from cohort.store.signals import SignalStore
 
 _LOWEST_ECG_RATE_HZ = 50
+_NEED_NO_SAMPLES = ("scorings", IMPORTS, MODEL_STAGES, OUTLINE)
 
 
 @dataclass(frozen=True)
@@ -135,9 +136,7 @@ def _open_store(task: NightTask, path: Path, *, convert: bool) -> SignalStore | 
 
 def _process(task: NightTask, store: SignalStore | None, previous: Checkpoint | None) -> None:
     def saved(name: str, step_stamp: str) -> Step | None:
-        if previous and previous.step_stamp(name) == step_stamp:
-            return previous.read_step(name)
-        return None
+        return previous.find_step(name, step_stamp) if previous else None
 
     keeps_scoring = task.is_retained and previous is not None and previous.facts["scoring_files"]
     if previous and keeps_scoring:
@@ -157,6 +156,9 @@ def _process(task: NightTask, store: SignalStore | None, previous: Checkpoint | 
     if STAGING in steps or IMPORTS in steps:
         steps[MODEL_STAGES], facts["models"] = model_stages_step(steps)
     facts["scorers"] = scorers + as_scorers(facts.get("models", {}))
+    if previous and not (task.files.recording or task.store_path.exists()):
+        # A measure that is switched off now could never be taken again.
+        steps |= previous.spare_steps(steps, but=_NEED_NO_SAMPLES)
     write_checkpoint(task.checkpoint_path, task.stamp, facts, steps)
 
 

@@ -11,7 +11,7 @@ import os
 import time
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -27,6 +27,7 @@ FORMAT_VERSION = 1
 CORRUPT = "corrupt_checkpoint"
 _WAITS_S = (0, 0.5, 2, 5, 0)
 _INDEX = "checkpoint.json"
+_SPARE = "spare-"
 # One wrong bit can make a member look compressed, or encrypted.
 _DAMAGE = (OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
@@ -60,7 +61,8 @@ class Checkpoint:
 
     @property
     def findings(self) -> list[Finding]:
-        return [finding for step in self.steps for finding in self.step_findings(step)]
+        in_use = (step for step in self.steps if not step.startswith(_SPARE))
+        return [finding for step in in_use for finding in self.step_findings(step)]
 
     def step_findings(self, step: str) -> list[Finding]:
         return [Finding(**finding) for finding in self.steps[step]["findings"]]
@@ -72,6 +74,21 @@ class Checkpoint:
         entry = self.steps[step]
         tables = {name: self.read_table(step, name) for name in entry["tables"]}
         return Step(entry["stamp"], tables, self.step_findings(step))
+
+    def find_step(self, step: str, stamp: str) -> Step | None:
+        """The step with that stamp, be it in use or spare."""
+        names = (name for name in (step, _spare_name(step, stamp)) if name in self.steps)
+        return next((self.read_step(n) for n in names if self.step_stamp(n) == stamp), None)
+
+    def spare_steps(self, in_use: Mapping[str, Step], but: Collection[str]) -> dict[str, Step]:
+        """Its stamped steps that are not among `in_use`, under names that only `find_step` sees."""
+        taken = {_spare_name(name, step.stamp) for name, step in in_use.items()}
+        spare = {
+            name if name.startswith(_SPARE) else _spare_name(name, entry["stamp"]): name
+            for name, entry in self.steps.items()
+            if entry["stamp"] and name not in but
+        }
+        return {new: self.read_step(old) for new, old in spare.items() if new not in taken}
 
     def has_table(self, step: str, table: str) -> bool:
         return step in self.steps and table in self.steps[step]["tables"]
@@ -91,6 +108,10 @@ class Checkpoint:
         except _DAMAGE as error:
             message = f"{self.path} is missing or damaged ({error}). Run the job again."
             raise InputError(message, CORRUPT) from error
+
+
+def _spare_name(step: str, stamp: str) -> str:
+    return f"{_SPARE}{step}-{stamp}"
 
 
 class _Memory:

@@ -108,6 +108,24 @@ def test_a_night_outlives_both_its_store_and_its_edf(fresh, source, out, pattern
     assert_same_tables(values(out), values(fresh / "out"))
 
 
+def test_a_measure_that_is_switched_off_is_kept_if_it_is_the_only_copy(out, tmp_path):
+    source = tmp_path / "simulated"
+    assert cli("simulate", source, "--nights", 1, "--hours", 0.5).status == 0
+    off = DROP | {f"{name}.enabled": False for name in ("orp", "breathing", "legs")}
+    without = run(source, tmp_path / "off", off)
+    run(source, out, DROP)
+    next(source.rglob("*.edf")).unlink()
+    run(source, out, DROP)
+    expected = read_tables(out)
+
+    run(source, out, DROP | {"legs.enabled": False})
+    night_id = (ran := run(source, out, off))["nights"]["night_id"].item()
+    assert_same_tables(values(out), values(tmp_path / "off"))
+    assert ran.codes(night_id) == without.codes(night_id) | {"source_gone"}
+    run(source, out, DROP)
+    assert_same_tables(read_tables(out), expected)
+
+
 @pytest.mark.parametrize("settings", [{}, DROP])
 @pytest.mark.parametrize("is_cut", [False, True])
 def test_a_damaged_only_copy_fails_its_night(source, out, settings, is_cut):
