@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cohort.derive.scorers import panel
+from cohort.derive.scorers import MANUAL, panel
 from cohort.errors import InputError
 from cohort.findings import Finding
 from cohort.pipeline.breathing_step import BREATHING, breathing_step
@@ -88,7 +88,7 @@ def _previous_checkpoint(task: NightTask) -> Checkpoint | None:
     """What is damaged is computed again, unless the checkpoint was its only copy."""
     path, irreplaceable = task.checkpoint_path, set()
     previous = salvage(path)
-    if task.is_retained:
+    if task.is_retained or _keeps_scoring(task, previous):
         has_imports = previous and any(
             m["imported"] for m in previous.facts.get("models", {}).values()
         )
@@ -102,6 +102,16 @@ def _previous_checkpoint(task: NightTask) -> Checkpoint | None:
             "checkpoint_lost",
         )
     return previous
+
+
+def _keeps_scoring(task: NightTask, previous: Checkpoint | None) -> bool:
+    """Also if only further scorers' files remain, which would else take the place of its own."""
+    if previous is None or task.files.recording or MANUAL in task.files.scorings:
+        return False
+    facts = previous.facts
+    if task.is_retained:
+        return bool(facts["scoring_files"])
+    return "recording" in facts and facts.get("manual_file", False)
 
 
 def _process_from(task: NightTask, store_path: Path, previous: Checkpoint | None) -> None:
@@ -138,8 +148,10 @@ def _process(task: NightTask, store: SignalStore | None, previous: Checkpoint | 
     def saved(name: str, step_stamp: str) -> Step | None:
         return previous.find_step(name, step_stamp) if previous else None
 
-    keeps_scoring = task.is_retained and previous is not None and previous.facts["scoring_files"]
+    keeps_scoring = _keeps_scoring(task, previous)
+    manual_file = MANUAL in task.files.scorings
     if previous and keeps_scoring:
+        manual_file = previous.facts.get("manual_file", False)
         kept = [name for name in ("scorings", IMPORTS) if name in previous.steps]
         steps = {name: previous.read_step(name) for name in kept}
     else:
@@ -151,7 +163,9 @@ def _process(task: NightTask, store: SignalStore | None, previous: Checkpoint | 
         if task.stager and not (people and task.settings.staging.only_unscored):
             steps[STAGING] = staging_step(task.stager, store, task.profile, task.settings, saved)
     facts: dict[str, Any] = _facts(task.files, store) | {
-        "scoring_files": bool(task.files.scorings or task.files.hypnodensities or keeps_scoring)
+        "scoring_files": bool(task.files.scorings or task.files.hypnodensities or keeps_scoring),
+        "manual_file": manual_file,
+        "keeps_scoring": keeps_scoring,
     }
     if STAGING in steps or IMPORTS in steps:
         steps[MODEL_STAGES], facts["models"] = model_stages_step(steps)

@@ -203,10 +203,10 @@ def _about_source(task: NightTask, checkpoint: Checkpoint) -> list[Finding]:
         return []
     if "recording" not in checkpoint.facts:
         return [Finding("info", "no_recording", "There is scoring, and no recording.")]
-    if task.is_retained and checkpoint.facts["scoring_files"]:
+    if checkpoint.facts.get("keeps_scoring"):
         message = (
-            "Its files have left the source. It stays in the run, with its scoring as last read: "
-            "[scoring] settings no longer reach it."
+            "Its EDF and scoring have left the source. It stays in the run, with every scoring as "
+            "last read: [scoring] settings and further scorers' files no longer reach it."
         )
         return [Finding("warning", "source_gone", message)]
     return [Finding("info", "source_gone", "Its EDF has left the source. The night stays.")]

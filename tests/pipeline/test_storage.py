@@ -108,6 +108,20 @@ def test_a_night_outlives_both_its_store_and_its_edf(fresh, source, out, pattern
     assert_same_tables(values(out), values(fresh / "out"))
 
 
+@pytest.mark.parametrize("settings", [{}, DROP])
+def test_further_scorers_files_alone_change_neither_layout_nor_scorer(out, tmp_path, settings):
+    source = tmp_path / "simulated"
+    assert cli("simulate", source, "--nights", 1, "--hours", 0.5).status == 0
+    run(source, out, settings)
+    expected = values(out)
+    shutil.rmtree(source / "polysomnography")
+    assert list(source.glob("scorings/*"))
+    for more in ({}, {"scoring.primary": "scorer2"}, {"legs.enabled": False}, {}):
+        ran = run(source, out, settings | more)
+        assert ran["findings"].filter(code="source_gone")["severity"].item() == "warning"
+    assert_same_tables(values(out), expected)
+
+
 def test_a_measure_that_is_switched_off_is_kept_if_it_is_the_only_copy(out, tmp_path):
     source = tmp_path / "simulated"
     assert cli("simulate", source, "--nights", 1, "--hours", 0.5).status == 0

@@ -48,6 +48,8 @@ def discover(
                 "has the columns 'night_id', and 'recording' or 'scoring' with each file's path."
                 f"{why_no_manifest(source, tables)}"
             )
+    if chosen is None and fallback_profile not in (None, PLAIN) and _is_remnant(ledger, stored):
+        return discover(source, fallback_profile, tables, exclude=exclude, stored_nights=stored)
     if chosen is None:
         chosen = load_profile(PLAIN if ledger.drafts else fallback_profile or PLAIN)
     drafts = [ledger.drafts[night_id] for night_id in sorted(ledger.drafts)]
@@ -67,6 +69,13 @@ def discover(
         or any(_is_synthetic([], root) for root in actigraphy.roots_of(ledger.actigraphy)),
         actigraphy=ledger.actigraphy,
     )
+
+
+def _is_remnant(ledger: Ledger, stored: Collection[str]) -> bool:
+    """Further scorings may be all that is left of a download, and they do not tell its layout."""
+    drafts = ledger.drafts.values()
+    has_recordings = any(draft.recordings for draft in drafts)
+    return not has_recordings and any(draft.night_id in stored for draft in drafts)
 
 
 def _files_of(drafts: Iterable[Draft]) -> Iterator[Path]:
