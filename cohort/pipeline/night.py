@@ -77,7 +77,8 @@ def _convert_and_process(task: NightTask) -> None:
     has_edf, keep = task.files.recording is not None, task.settings.storage.keep_signals
     if task.store_path.exists() or (has_edf and keep):
         _process_from(task, task.store_path, previous)
-        if has_edf and not keep:
+        # The EDF may have been archived in the hours since the job was planned.
+        if not keep and task.files.recording and task.files.recording.exists():
             discard(task.store_path)
     else:
         with scratch_store(previous) as path:

@@ -7,11 +7,15 @@ from unittest import mock
 import pytest
 
 import cohort
+from cohort.pipeline.job import run_job
+from cohort.pipeline.settings import load_settings
+from cohort.pipeline.workers import choose_workers
 from cohort.store.signals import SignalStore
 from tests.running import (
     STAGES,
     assert_same_tables,
     cli,
+    in_process,
     read_tables,
     run,
     write_cohort,
@@ -91,6 +95,19 @@ def test_dropping_later_spares_a_store_that_is_the_only_copy(source, out):
     run(source, out)
     (source / "b.edf").unlink()
     run(source, out, DROP)
+    assert stores(out) == ["b.zarr"]
+
+
+def test_dropping_spares_a_store_whose_edf_leaves_during_the_run(source, out):
+    run(source, out)
+
+    def archive_b(progress):
+        (source / "b.edf").unlink(missing_ok=True)
+
+    with in_process():
+        settings = load_settings(None, DROP)
+        workers = choose_workers(None, None, settings.workers)
+        assert not run_job(source, out, settings, workers, on_progress=archive_b).failures
     assert stores(out) == ["b.zarr"]
 
 
