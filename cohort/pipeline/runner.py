@@ -19,6 +19,8 @@ from cohort.store.atomic import under_claim
 
 REFUSED, BEGUN, DONE = "refused", "begun", "done"
 SAME_INSTALLATION = "Workers need the same installation as this command."
+# The environment variable that says how a runner's folders in TMPDIR begin.
+SCRATCH_PREFIX = "COHORT_SCRATCH_PREFIX"
 
 # A cluster of the user's outlives the job, and should get its memory back.
 _MOST_IDLE_S = 600

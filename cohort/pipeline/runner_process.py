@@ -1,17 +1,21 @@
 """A runner as its parent sees it: start it, hand it an order, measure it, kill it."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
+import uuid
 from contextlib import suppress
 from multiprocessing import Pipe
+from pathlib import Path
 from typing import Any
 
 import psutil
 
-from cohort.pipeline.runner import BEGUN
+from cohort.pipeline.runner import BEGUN, SCRATCH_PREFIX
 
 # Set before a worker starts, as these libraries size their thread pools on import.
 WORKER_ENVIRONMENT = {
@@ -38,8 +42,9 @@ class RunnerProcess:
 
     def __init__(self) -> None:
         self._connection, theirs = Pipe()
+        self._scratch_prefix = f"cohort-{uuid.uuid4().hex}-"
         with theirs:
-            self._process = _spawn(theirs.fileno())
+            self._process = _spawn(theirs.fileno(), self._scratch_prefix)
         self._measured = psutil.Process(self._process.pid)
         self._exchange: threading.Thread | None = None
         self.has_begun = False
@@ -81,6 +86,9 @@ class RunnerProcess:
             self._process.wait(_KILL_WAIT_S)
         if not self.is_busy_after(1):
             self._connection.close()
+        # It had no chance to remove a night's store from the node's disk.
+        for folder in Path(tempfile.gettempdir()).glob(f"{self._scratch_prefix}*"):
+            shutil.rmtree(folder, ignore_errors=True)
 
     def _talk(self, versions: dict[str, str], work: bytes) -> None:
         with suppress(EOFError, OSError):
@@ -92,7 +100,7 @@ class RunnerProcess:
             self.answer = answer
 
 
-def _spawn(descriptor: int) -> "subprocess.Popen[bytes]":
+def _spawn(descriptor: int, scratch_prefix: str) -> "subprocess.Popen[bytes]":
     paths = map(str, sys.path)
     command = [sys.executable, "-c", _PROGRAM, str(descriptor), str(os.getpid()), *paths]
     # Ctrl-C reaches the whole group. The child inherits this mask, and leaves it to the client.
@@ -102,7 +110,7 @@ def _spawn(descriptor: int) -> "subprocess.Popen[bytes]":
             command,
             stdin=subprocess.DEVNULL,
             pass_fds=[descriptor],
-            env=os.environ | WORKER_ENVIRONMENT,
+            env=os.environ | WORKER_ENVIRONMENT | {SCRATCH_PREFIX: scratch_prefix},
         )
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)

@@ -1,5 +1,6 @@
 """What OUT keeps: each night's store, or only its outline; and not the nights to be removed."""
 
+import os
 import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ from pydantic import field_validator
 
 from cohort.errors import did_you_mean
 from cohort.findings import Finding, listing
+from cohort.pipeline.runner import SCRATCH_PREFIX
 from cohort.section import Section
 from cohort.store.checkpoints import Checkpoint, Step
 from cohort.store.signals import SignalStore
@@ -46,7 +48,7 @@ def outline_step(store: SignalStore) -> Step:
 @contextmanager
 def scratch_store(previous: Checkpoint | None) -> Iterator[Path]:
     """A path for a store on this node's own disk, holding the night's outline if there is one."""
-    with tempfile.TemporaryDirectory(prefix="cohort-") as scratch:
+    with tempfile.TemporaryDirectory(prefix=os.environ.get(SCRATCH_PREFIX, "cohort-")) as scratch:
         path = Path(scratch) / "signals.zarr"
         if previous and OUTLINE in previous.steps:
             files = dict(previous.read_table(OUTLINE, "files").rows())

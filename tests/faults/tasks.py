@@ -26,3 +26,12 @@ def act(order):
     while kind in ("wait", "kill_dask") and path.exists():
         time.sleep(0.05)
     return bytes(3_000_000) if kind == "large" else path.name
+
+
+def hang_with_a_store(note):
+    from cohort.pipeline.storage import scratch_store
+
+    with scratch_store(None) as path:
+        path.mkdir()
+        note.write_text(str(path))
+        time.sleep(600)

@@ -103,6 +103,14 @@ def test_to_abandon_a_map_stops_its_tasks_and_leaves_the_workers_usable(workers,
     assert [name for _, name in workers.map(tasks.act, [("note", tmp_path / "next")])] == ["next"]
 
 
+def test_a_task_that_is_killed_leaves_no_store_on_the_node(client, tmp_path):
+    note = tmp_path / "note"
+    hasty = cluster.DaskWorkers(client, WorkerSettings(timeout_min=0.15))
+    ((_, failure),) = hasty.map(tasks.hang_with_a_store, [note])
+    assert failure.code == "timed_out"
+    assert not Path(note.read_text()).parent.exists()
+
+
 @pytest.fixture
 def host(monkeypatch, tmp_path):
     """Eight CPUs, 64 GB, and the cgroups that a test writes in the folder."""
