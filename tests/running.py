@@ -13,7 +13,7 @@ from polars.testing import assert_frame_equal
 
 import cohort
 from cohort.cli import main
-from cohort.pipeline import cluster
+from cohort.pipeline import cluster, job
 from cohort.pipeline.actigraphy.subject import run_subject
 from cohort.pipeline.night import run_night
 from cohort.schema import TABLES
@@ -24,8 +24,11 @@ STAGES = ("W",) * 4 + ("N1",) + ("N2",) * 4 + ("N3",) * 2 + ("REM",)
 
 
 @contextmanager
-def in_process():
-    """Within it, jobs run without a cluster. Yields the IDs of the nights sent to a worker."""
+def in_process(*, presented=False):
+    """Within it, jobs run without a cluster. Yields the IDs of the nights sent to a worker.
+
+    The report and the views take longer than a small job, so they are written only on request.
+    """
     sent = []
 
     class Loop:
@@ -37,7 +40,10 @@ def in_process():
                     sent.append(task.files.subject_id)
                 yield task, run(task)
 
-    with mock.patch.object(cluster, "local_workers", lambda *_: nullcontext(Loop())):
+    with (
+        mock.patch.object(cluster, "local_workers", lambda *_: nullcontext(Loop())),
+        nullcontext() if presented else mock.patch.object(job, "present", lambda output: None),
+    ):
         yield sent
 
 
@@ -59,9 +65,9 @@ class Ran:
         return set(self["findings"].filter(pl.col("night_id").eq_missing(night_id))["code"])
 
 
-def run(source, out, settings=None, **options):
+def run(source, out, settings=None, *, presented=False, **options):
     """`cohort.run`, with `settings` keyed as for --set."""
-    with in_process() as sent:
+    with in_process(presented=presented) as sent:
         return Ran(cohort.run(source, out, settings=settings, **options), sent)
 
 
@@ -72,11 +78,11 @@ class Exit:
     stderr: str
 
 
-def cli(*arguments):
+def cli(*arguments, presented=False):
     """The command line, in this process. What would be a traceback is raised."""
     stdout, stderr = io.StringIO(), io.StringIO()
     with (
-        in_process(),
+        in_process(presented=presented),
         mock.patch.object(sys, "argv", ["cohort", *map(str, arguments)]),
         mock.patch.dict(os.environ),
         redirect_stdout(stdout),

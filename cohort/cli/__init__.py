@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from cohort.cli import check, run, simulate, sql, status, submit, train, verify
+from cohort.cli import check, report, run, simulate, sql, status, submit, train, verify
 from cohort.cli.stopping import stopping_on_signals
 from cohort.errors import CohortError
 from cohort.version import VERSION
@@ -18,7 +18,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (check.check, run.run, status.status, sql.sql, verify.verify, simulate.simulate):
+for command in (
+    check.check,
+    run.run,
+    status.status,
+    report.report,
+    sql.sql,
+    verify.verify,
+    simulate.simulate,
+):
     app.command()(command)
 submit.register(app)
 app.add_typer(train.train)

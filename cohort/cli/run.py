@@ -76,6 +76,7 @@ def _print_summary(summary: "Summary", out: Path) -> None:
     command = f"cohort sql {shlex.quote(str(out))}"
     if warnings or summary.failures or summary.actigraphy_failures:
         print(f"To read them: {command} \"FROM findings WHERE severity <> 'info'\"")
+    print(f"Report: {out / 'report.html'}")
     print(f"Tables: {out / 'tables'}")
     query = "night_id, slptime, orp_nrem FROM dataset"
     if not summary.n_nights:

@@ -22,10 +22,11 @@ from cohort.pipeline.on_demand import OnDemand
 from cohort.pipeline.orp_step import orp_model
 from cohort.pipeline.parts import count_parts
 from cohort.pipeline.plan import Plan, make_plan
+from cohort.pipeline.presenting import present
 from cohort.pipeline.progress import Counter, OnProgress
 from cohort.pipeline.publish import publish
 from cohort.pipeline.results import finished_nights
-from cohort.pipeline.settings import HOW_IT_RUNS, Settings
+from cohort.pipeline.settings import HOW_IT_RUNS, Settings, changed_settings
 from cohort.pipeline.stagers import all_stagers
 from cohort.pipeline.stamps import content_stamp, stamp
 from cohort.pipeline.workers import StartWorkers, Workers
@@ -143,14 +144,13 @@ def _run_job(
         if previous.get("tables") != _tables_record(output, tables_stamp):
             _cohort_steps(plan, nights, subjects, workers, on_progress)
     failures = [*nights.failures, *subjects.failures.values()]
-    output.write_record(
-        _record(plan, source, covariates)
-        | {
-            "finished": True,
-            "failures": [asdict(failure) for failure in failures],
-            "tables": _tables_record(output, tables_stamp),
-        }
-    )
+    record = _record(plan, source, covariates) | {
+        "views": previous.get("views"),
+        "failures": [asdict(failure) for failure in failures],
+        "tables": _tables_record(output, tables_stamp),
+    }
+    output.write_record(record | {"finished": False})
+    output.write_record(record | {"finished": True, "views": present(output)})
     return Summary(
         len(plan.tasks),
         n_unchanged,
@@ -179,6 +179,7 @@ def _cohort_steps(
     # What is left needs no worker, and an allocation should not idle through it.
     workers.close()
     counter = Counter("Tables", 1, on_progress)
+    discard(plan.output.report)  # It must never stand beside tables that it does not describe.
     publish(plan, finished, orp, parts, nights.failures, subjects)
     counter.advance()
 
@@ -228,4 +229,5 @@ def _record(plan: Plan, source: Path, covariates: Sequence[Path]) -> dict[str, A
         "stagers": {name: asdict(each) for name, each in plan.stagers.items()},
         "versions": {"cohort": VERSION, "python": platform.python_version(), **libraries},
         "settings": plan.settings.model_dump(mode="json"),
+        "settings_changed": changed_settings(plan.settings),
     }

@@ -2,6 +2,8 @@
 
 import tomllib
 from collections.abc import Iterable, Mapping
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any, Literal
 
@@ -120,6 +122,17 @@ def load_settings(job: Path | None, overrides: Mapping[str, Any]) -> Settings:
     settings = validate(Settings, values, source="--set")
     _resolve_paths(values, Path.cwd())
     return settings.model_validate(values)
+
+
+def changed_settings(settings: Settings) -> dict[str, Any]:
+    """By dotted name, those that bear on results and differ from their defaults."""
+    own, defaults = (each.model_dump(mode="json") for each in (settings, Settings()))
+    return {
+        name: value
+        for name in dotted_names(Settings)
+        if (keys := name.split("."))[0] not in HOW_IT_RUNS
+        and (value := reduce(getitem, keys, own)) != reduce(getitem, keys, defaults)
+    }
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:

@@ -42,6 +42,14 @@ class Output:
     def record(self) -> Path:
         return self.root / "run.json"
 
+    @property
+    def report(self) -> Path:
+        return self.root / "report.html"
+
+    @property
+    def views(self) -> Path:
+        return self.root / "views.duckdb"
+
     def store(self, stem: str) -> Path:
         return self.signals / f"{stem}.zarr"
 
@@ -72,10 +80,10 @@ class Output:
             return self.read_record()
         if self.root.exists() and not self.root.is_dir():
             raise CohortError(f"{self.root} is a file. Name a folder for the output.")
-        for folder in self._folders:
-            if folder.exists():
+        for path in (*self._folders, self.report, self.views):
+            if path.exists():
                 raise CohortError(
-                    f"{self.root} has a '{folder.name}' but no run.json, so it may not be ours to "
+                    f"{self.root} has a '{path.name}' but no run.json, so it may not be ours to "
                     "replace. Name another folder for the output."
                 )
         return {}

@@ -123,6 +123,11 @@ class SignalStore:
                 self._scale_into(part, signal, first_sample + low - position)
         return values
 
+    def first_sample_s(self, index: int, start_s: float) -> float:
+        """The time of the first value that `read_physical` gives from `start_s`."""
+        rate_hz = self.recording.signals[index].rate_hz
+        return math.ceil(start_s * rate_hz - _ROUNDING) / rate_hz
+
     def read_blocks(self, index: int) -> Iterator[tuple[int, np.ndarray]]:
         """All of a signal's integers, a few chunks at a time, each with its first sample number."""
         return self._blocks(index, 0, self.recording.signals[index].n_samples)

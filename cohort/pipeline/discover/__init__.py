@@ -2,6 +2,6 @@
 
 from cohort.pipeline.discover.layout import CovariateFile, Layout, NightFiles
 from cohort.pipeline.discover.source import discover
-from cohort.pipeline.discover.stem import file_stem
+from cohort.store.stem import file_stem
 
 __all__ = ["CovariateFile", "Layout", "NightFiles", "discover", "file_stem"]

@@ -12,9 +12,9 @@ from cohort.pipeline.discover.layout import Layout
 from cohort.pipeline.discover.ledger import Draft, Ledger, some_of
 from cohort.pipeline.discover.manifest import Manifest, is_manifest, why_no_manifest
 from cohort.pipeline.discover.recognise import by_tables, recognise
-from cohort.pipeline.discover.stem import file_stem, tells_case_apart
 from cohort.pipeline.discover.walk import Listing, files_in, folders_in, walk
 from cohort.profiles.profile import PLAIN, Profile, load_profile, shipped_profiles
+from cohort.store.stem import file_stem, tells_case_apart
 
 SYNTHETIC_MARK = "SYNTHETIC.txt"
 

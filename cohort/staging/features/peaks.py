@@ -21,11 +21,16 @@ def sharpened(by_epoch: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(by_epoch), 0, shares)
 
 
-def find_peaks(shares: np.ndarray) -> list[tuple[int, int, float]]:
-    """(epoch, kind, height) in order of time. A bout that runs to the last row has no peak."""
+def cumulated(shares: np.ndarray) -> np.ndarray:
+    """Each stage's share, summed since its bout began."""
     held = shares > _LEAST_SHARE
     total = np.cumsum(shares * held, axis=0)
-    height = total - np.maximum.accumulate(np.where(held, 0, total), axis=0)
+    return total - np.maximum.accumulate(np.where(held, 0, total), axis=0)
+
+
+def find_peaks(shares: np.ndarray) -> list[tuple[int, int, float]]:
+    """(epoch, kind, height) in order of time. A bout that runs to the last row has no peak."""
+    held, height = shares > _LEAST_SHARE, cumulated(shares)
     epochs, stages = np.nonzero((height[:-1] >= _LEAST_HEIGHT) & ~held[1:])
     return [
         (int(epoch), max(int(stage) - 1, 0), float(height[epoch, stage]))

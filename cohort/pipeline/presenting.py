@@ -1,0 +1,20 @@
+"""After the tables: the report, and the DuckDB file of views."""
+
+from cohort.pipeline.stamps import code_stamp, stamp
+from cohort.store.output import Output
+from cohort.store.reader import Reader
+
+
+def present(output: Output) -> str:
+    """Write what is missing or out of date. Returns the views' stamp, for the record."""
+    # Workers import the job too, and need neither Jinja nor DuckDB.
+    from cohort.report.whole import write_report
+    from cohort.store.views import write_views
+
+    run = Reader(output)
+    views_stamp = stamp(code_stamp(), output.root, dict(run.table("dataset").collect_schema()))
+    if views_stamp != run.record["views"] or not output.views.exists():
+        write_views(run, output.views)
+    if not output.report.exists():  # New tables do away with the old one.
+        write_report(run, output.report)
+    return views_stamp

@@ -1,0 +1,1 @@
+"""The page of one night, and that of one subject's actigraphy."""

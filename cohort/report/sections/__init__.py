@@ -1,0 +1,1 @@
+"""The sections of `report.html`. Each yields its blocks, and none if it has no data."""

@@ -1,0 +1,73 @@
+"""The methods paragraph's sentences on the EEG, and on what rests on it."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from cohort.kernels.band_power import BANDS
+from cohort.report.sections.models import orp_table
+from cohort.store.reader import Reader
+from cohort.text import counted
+
+
+def sentences(run: Reader) -> Iterator[str]:
+    primary = run.rows("channels", primary_eeg=True)
+    if len(primary):
+        yield from _measures(run, primary)
+    yield from _orp(run)
+    if len(run.rows("modification_effects", pl.col("n_nights") > 0)):
+        model = orp_table(run)
+        step = "" if model and model.good else ", without the step that needs a good ORP table"
+        if run.settings["modification"]["keep_carried_n2"]:
+            step += ", and keeping a scorer's N2 after an N1 that became N2"
+        yield (
+            "For a secondary analysis, stages were also modified by rules on these measures "
+            f"(Younes and Hanly 2016){step}."
+        )
+    if run.rows("narcolepsy_scores")["score"].count():
+        yield (
+            "A narcolepsy biomarker, for research and not for diagnosis, was computed from the "
+            "hypnodensity (Stephansen et al. 2018) with a classifier of our own fitting."
+        )
+
+
+def _measures(run: Reader, primary: pl.DataFrame) -> Iterator[str]:
+    settings = run.settings
+    n_inverted = primary.filter("inverted")["night_id"].n_unique()
+    inverted = f", after its polarity was inverted in {counted(n_inverted, 'night')}"
+    yield (
+        "The central EEG was resampled to 120 Hz and filtered from 0.3 to 35 Hz"
+        f"{inverted if n_inverted else ''}. Flat, clipped and outlying epochs were left out."
+    )
+    spindles, delta = settings["spindles"], settings["delta"]
+    yield (
+        f"Spindles ({spindles['min_frequency_hz']} to {spindles['max_frequency_hz']} Hz power above "
+        f"{spindles['ratio']:g} times the epoch's background, or {spindles['excess_uv2']:g} µV² "
+        f"more than it), K-complexes (deeper than {settings['k_complexes']['amplitude_uv']:g} µV) "
+        f"and delta waves (over {delta['amplitude_uv']:g} µV, for {delta['min_duration_s']:g} to "
+        f"{delta['max_duration_s']:g} s) were detected by published rules (Younes and Hanly 2016)."
+    )
+    bands = ", ".join(
+        "{} {:g} to {:g}".format(band, *settings["band_power"][f"{band}_hz"]) for band in BANDS
+    )
+    yield f"Band power is by Welch's method in 4 s windows ({bands} Hz)."
+
+
+def _orp(run: Reader) -> Iterator[str]:
+    model = orp_table(run)
+    if model is None:
+        return
+    result = model.held_out
+    origin = "an earlier run" if run.settings["orp"]["table"] else "this cohort"
+    accuracy = ""
+    if result.auc is not None and result.accuracy is not None:
+        accuracy = (
+            f" In held-out subjects it told wake from NREM with an AUC of {result.auc:.3f}, and an "
+            f"accuracy of {100 * result.accuracy:.0f} % at {result.cutoff:g}."
+        )
+    labels = f" by the stages of {', '.join(model.taught_by)}," if model.taught_by else ""
+    yield (
+        "The odds ratio product (Younes et al. 2015) was computed with a table fitted on "
+        f"{origin},{labels} with wake weighted to {100 * model.wake_share:g} %, and not with the "
+        f"commercial table.{accuracy}{'' if model.good else ' The table failed its checks.'}"
+    )

@@ -1,0 +1,113 @@
+"""The methods paragraph's sentences on stages, breathing and legs."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import polars as pl
+
+from cohort.derive.scorers import AUTO, CONSENSUS, YASA, is_model
+from cohort.store.reader import Reader
+from cohort.text import counted
+
+_ONSETS = {
+    "first_sleep": "the first epoch of any sleep",
+    "three_n1_or_deeper": "three epochs of sleep in a row, or one deeper than N1",
+    "three_epochs": "three epochs of sleep in a row",
+}
+_PERIOD_ENDS = {"lights_on": "lights on", "final_awakening": "the final awakening"}
+_LEG_RULES = {"aasm": "the AASM's rules (Iber et al. 2007)", "wasm": "the WASM's rules of 2016"}
+
+
+def sentences(run: Reader) -> Iterator[str]:
+    yield from _stages(run)
+    yield from _breathing(run)
+    yield from _legs(run)
+
+
+def _stages(run: Reader) -> Iterator[str]:
+    staged, settings = run.dataset.drop_nulls("slptime"), run.settings["sleep"]
+    if staged.is_empty():
+        return
+    sources = Counter(_stager(*row) for row in staged["primary_scorer", "model_synthetic"].rows())
+    yield f"Sleep stages, in 30 s epochs, were those of {_shares(sources)}."
+    yield (
+        "Variables follow MESA's definitions (MESA Sleep guide 2014). Sleep onset was "
+        f"{_ONSETS[settings['onset']]}, and wake after it was counted until "
+        f"{_PERIOD_ENDS[settings['period_end']]}."
+    )
+    if n_unlit := int((staged["time_bed_source"] != "lights").sum()):
+        yield (
+            f"For {counted(n_unlit, 'night')} without both times of the lights, the scored epochs "
+            "bounded time in bed."
+        )
+
+
+def _stager(scorer: str, is_synthetic: bool | None) -> str:
+    if scorer == YASA:
+        return "YASA (Vallat and Walker 2021)"
+    if is_model(scorer):
+        return f"the model `{scorer}`{', trained on simulated nights,' if is_synthetic else ''}"
+    return "a consensus of scorers" if scorer.startswith(CONSENSUS) else "a human scorer"
+
+
+def _shares(counts: Counter[str]) -> str:
+    if len(counts) == 1:
+        return next(iter(counts)).rstrip(",")
+    return ", and ".join(f"{who} for {counted(n, 'night')}" for who, n in counts.most_common())
+
+
+def _breathing(run: Reader) -> Iterator[str]:
+    counted_nights = run.dataset.drop_nulls("respiratory_from")
+    if counted_nights.is_empty():
+        return
+    detected = counted_nights.filter(respiratory_from=AUTO)["night_id"]
+    sources = Counter({"scored by people": len(counted_nights) - len(detected)})
+    if len(detected):
+        sources += _detectors(run, detected)
+    yield f"Apneas and hypopneas were {_shares(+sources)}."
+    events = run.settings["events"]
+    yield (
+        "An event was linked to a desaturation that began during it or within "
+        f"{events['desaturation_lag_s']:g} s of its end, and to an arousal that began during it or "
+        f"within {events['arousal_lag_s']:g} s. The apnea-hypopnea index counts all apneas, and "
+        "hypopneas with a desaturation of at least 4 % (`ahi4p`), or with one of at least 3 % or "
+        "an arousal (`ahi3pa`), per hour of sleep."
+    )
+    if n_unstaged := counted_nights["rei"].count():
+        yield (
+            f"For {counted(n_unstaged, 'night')} without stages, events were counted per hour of "
+            "usable recording (`rei`)."
+        )
+
+
+def _detectors(run: Reader, night_ids: pl.Series) -> Counter[str]:
+    """Which detector ran depends on the night's montage, and only its finding says."""
+    settings = run.settings["breathing"]
+    findings = run.rows(
+        "findings", pl.col("night_id").is_in(night_ids.to_list()), code="breathing_detector"
+    )
+    n_steltner = int(findings["message"].str.contains("Steltner", literal=True).sum())
+    apnea, hypopnea = (
+        100 - 100 * settings["aasm"][f"{each}_ratio"] for each in ("apnea", "hypopnea")
+    )
+    found = f"detected automatically, as falls in amplitude for {settings['min_duration_s']:g} s or more"
+    steltner = 100 - 100 * settings["steltner"]["event_ratio"]
+    return Counter(
+        {
+            f"{found} of over {steltner:g} % (Steltner et al. 2002)": n_steltner,
+            f"{found} of at least {apnea:g} % and {hypopnea:g} % (Iber et al. 2007)": len(night_ids)
+            - n_steltner,
+        }
+    )
+
+
+def _legs(run: Reader) -> Iterator[str]:
+    holders = run.dataset["legs_from"].drop_nulls()
+    if len(holders):
+        sources = Counter(
+            "detected automatically" if each == AUTO else "scored by people" for each in holders
+        )
+        yield (
+            f"Leg movements were {_shares(sources)}; where no scorer tagged them as periodic, "
+            f"{_LEG_RULES[run.settings['legs']['rules']]} decided."
+        )
