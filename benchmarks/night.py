@@ -15,11 +15,12 @@ from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
+from benchmarks.long_night import lengthen
 from benchmarks.measuring import ONE_THREAD, Cost, cohort, link_cohort, machine
 
 N_SIMULATED = 4
-# Whole numbers of parts, on one worker and on two.
-FEW, MANY = 16, 48
+# They differ by a whole number of parts, on one worker and on two.
+FEW, MANY = 8, 40
 REPEATS = 3
 
 
@@ -57,7 +58,8 @@ def each_added(few: Cost, many: Cost, n_added: int) -> Cost:
 
 def long_night(scratch: Path) -> Cost:
     simulated = scratch / "long"
-    cohort("simulate", simulated, "--nights", 1, "--hours", 100)
+    cohort("simulate", simulated, "--nights", 1, "--hours", 10)
+    lengthen(simulated, times=10)
     link_cohort(simulated, scratch / "three_long", 3)
     return each_added(fresh_run(simulated), fresh_run(scratch / "three_long"), 2)
 
@@ -75,9 +77,20 @@ def main(scratch: Path) -> None:
     cohort("simulate", simulated, "--nights", N_SIMULATED, "--hours", 10)
     link_cohort(simulated, few, FEW)
     link_cohort(simulated, many, MANY)
-    runs = {
-        n_workers: (fresh_run(few, n_workers), fresh_run(many, n_workers)) for n_workers in (1, 2)
-    }
+    rounds = [
+        [fresh_run(source, n_workers) for n_workers in (1, 2) for source in (few, many)]
+        for _ in range(REPEATS)
+    ]
+    for costs in rounds:
+        print(
+            f"{FEW} and {MANY} nights, on one worker and on two:",
+            *(f"{c.wall_s:.1f}" for c in costs),
+        )
+    medians = [
+        sorted(each, key=lambda cost: cost.wall_s)[REPEATS // 2]
+        for each in zip(*rounds, strict=True)
+    ]
+    runs = {1: medians[:2], 2: medians[2:]}
     one, two = (each_added(*pair, MANY - FEW) for pair in runs.values())
     with (
         mock.patch.dict(os.environ, ONE_THREAD),
