@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -16,3 +18,11 @@ def real_data():
     if not folder.is_dir():
         pytest.skip(f"no real recordings at {folder}: set COHORT_TEST_DATA")
     return folder
+
+
+@pytest.fixture(scope="session")
+def rscript():
+    path = shutil.which("Rscript")
+    if not path or subprocess.run([path, "-e", "library(haven)"], capture_output=True).returncode:
+        pytest.skip("R with the package haven is not installed")
+    return path

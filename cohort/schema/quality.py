@@ -37,6 +37,22 @@ SCORER_FLAGS = {
     "posn": "body position is unreliable",
 }
 
+OVERALL_GRADES = {
+    2: "failed",
+    3: "fair",
+    4: "good",
+    5: "very good",
+    6: "excellent",
+    7: "outstanding",
+}
+# A signal's grade: the share of sleep in which it is usable.
+SIGNAL_GRADES = {
+    1: "under 25 %",
+    2: "25 to 49 %",
+    3: "50 to 74 %",
+    4: "75 to 94 %",
+    5: "95 % or more",
+}
 # Code: its lowest and highest value. An `overall` of 1 occurs in SHHS.
 CODE_RANGES = {
     "overall": (1, 7),
