@@ -4,7 +4,8 @@ Only the names in `__all__` are public. Everything else may change in any releas
 """
 
 from cohort.api import Results, open, run
+from cohort.custom import Signal, kernel
 from cohort.errors import CohortError
 from cohort.version import VERSION as __version__
 
-__all__ = ["CohortError", "Results", "__version__", "open", "run"]
+__all__ = ["CohortError", "Results", "Signal", "__version__", "kernel", "open", "run"]

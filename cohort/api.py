@@ -7,12 +7,14 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cohort.errors import CohortError, did_you_mean
+from cohort.custom import Signal
+from cohort.errors import CohortError
 from cohort.store.output import Output
 
 if TYPE_CHECKING:
-    import numpy as np
     import polars as pl
+
+    from cohort.store.reader import Reader
 
 AnyPath = str | PathLike[str]
 
@@ -24,16 +26,17 @@ class Results:
         self._output = Output(Path(out).resolve())
         self._output.read_record()
 
+    def __repr__(self) -> str:
+        return f"cohort.open({str(self._output.root)!r})"
+
+    @property
+    def tables(self) -> list[str]:
+        """The names that `table` takes."""
+        return list(self._reader().files)
+
     def table(self, name: str) -> pl.LazyFrame:
         """One of the tables, such as `dataset` or `epochs`. Nothing is read until `.collect()`."""
-        import polars as pl
-
-        from cohort.store.tables import published_tables
-
-        tables = published_tables(self._output)
-        if name not in tables:
-            raise CohortError(f"There is no table '{name}'.{did_you_mean(name, tables)}")
-        return pl.scan_parquet(tables[name], glob=False, hive_partitioning=False)
+        return self._reader().table(name)
 
     def sql(self, query: str) -> pl.DataFrame:
         """The result of a DuckDB query, in which each table goes by its name."""
@@ -43,30 +46,41 @@ class Results:
 
     def signal(
         self, night_id: str, label: str | int, *, start_s: float = 0.0, stop_s: float | None = None
-    ) -> np.ndarray:
+    ) -> Signal:
         """A stretch of one signal as recorded: in its header's unit and at its own rate.
 
         Gaps are NaN. `label`, or a number, is as in the `label` or `signal` column of `channels`.
         """
-        from cohort.pipeline.discover import file_stem
-        from cohort.store.signals import SignalStore
+        from cohort.store.reader import signal_index
 
-        path = self._output.store(file_stem(night_id))
-        if not path.exists():
-            stored = [each.stem for each in self._output.signals.glob("*.zarr")]
-            hint = did_you_mean(night_id, stored)
-            if self._output.checkpoint(file_stem(night_id)).exists():
-                hint = " It has no recording, or was run with storage.keep_signals=false."
-            raise CohortError(f"The night '{night_id}' has no signals.{hint}")
-        store = SignalStore(path)
-        signals = store.recording.signals
-        matches = [each.index for each in signals if label in (each.label, each.index)]
-        if not matches:
-            hint = did_you_mean(str(label), [each.label for each in signals])
-            raise CohortError(f"The night '{night_id}' has no signal '{label}'.{hint}")
-        if len(matches) > 1:
-            raise CohortError(f"Signals {matches} are all labelled '{label}'. Give one's number.")
-        return store.read_physical(matches[0], start_s, stop_s)
+        reader = self._reader()
+        store = reader.store(night_id)
+        if store is None:
+            reader.night(night_id)
+            raise CohortError(
+                f"The night '{night_id}' has no signals. It has no recording, or was run with "
+                "storage.keep_signals=false."
+            )
+        index, end_s = signal_index(store, night_id, label), store.recording.duration_s
+        if not 0 <= start_s < (end_s if stop_s is None else min(stop_s, end_s)):
+            raise CohortError(
+                f"The night '{night_id}' lasts {end_s:g} s. Give start_s from 0 to under that, and "
+                "stop_s above start_s."
+            )
+        header = store.recording.signals[index]
+        return Signal(
+            values=store.read_physical(index, start_s, stop_s),
+            rate_hz=header.rate_hz,
+            unit=header.unit,
+            label=header.label,
+            start_s=store.first_sample_s(index, start_s),
+        )
+
+    def _reader(self) -> Reader:
+        """A new one each time, as another run may have replaced the tables."""
+        from cohort.store.reader import Reader
+
+        return Reader(self._output)
 
 
 def open(out: AnyPath) -> Results:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from cohort.cli import check, report, run, simulate, sql, status, submit, train, verify
+from cohort.cli import check, export, report, run, simulate, sql, status, submit, train, verify
 from cohort.cli.stopping import stopping_on_signals
 from cohort.errors import CohortError
 from cohort.version import VERSION
@@ -18,17 +18,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+for command in (check.check, run.run):
+    app.command()(command)
+submit.register(app)
 for command in (
-    check.check,
-    run.run,
     status.status,
     report.report,
     sql.sql,
+    export.export,
     verify.verify,
     simulate.simulate,
 ):
     app.command()(command)
-submit.register(app)
 app.add_typer(train.train)
 
 
@@ -46,6 +47,8 @@ def _options(
     ] = False,
 ) -> None:
     """Turn a folder of overnight sleep studies into an analysis-ready dataset.
+
+    Example: cohort run studies -o out
 
     Exit status: 0 done; 1 finished, but some nights failed; 2 could not start or go on;
     128 + N stopped by signal N.

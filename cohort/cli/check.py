@@ -12,6 +12,7 @@ import typer
 
 from cohort.cli import options
 from cohort.findings import Finding, listing
+from cohort.text import printable
 
 if TYPE_CHECKING:
     from cohort.pipeline.check import MontageGroup, Report
@@ -35,7 +36,6 @@ def check(
 
     Example: cohort check studies
     """
-    from cohort.cli.display import printable
     from cohort.pipeline.check import check_source
     from cohort.pipeline.settings import load_settings, parse_overrides
 

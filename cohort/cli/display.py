@@ -5,6 +5,9 @@ from typing import Any
 
 import polars as pl
 
+from cohort.export.csv_text import guarded
+from cohort.text import printable
+
 _MOST_ROWS = 1000
 
 
@@ -24,8 +27,10 @@ def as_table(frame: pl.DataFrame) -> str:
     return "\n".join(lines) + "\n"
 
 
-def as_csv(frame: pl.DataFrame) -> str:
-    return pl.DataFrame([_flat(column) for column in frame]).write_csv()
+def as_csv(frame: pl.DataFrame) -> tuple[str, list[str]]:
+    """And notes for the user."""
+    safe, notes = guarded(pl.DataFrame([_flat(column) for column in frame]).lazy())
+    return safe.collect().write_csv(), notes
 
 
 def as_json(frame: pl.DataFrame) -> str:
@@ -52,8 +57,3 @@ def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.3g}" if 0 < abs(value) < 0.01 else str(round(value, 3))
     return printable(str(value))
-
-
-def printable(text: str) -> str:
-    """A label from a file must not move the cursor or colour the terminal."""
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

@@ -29,7 +29,7 @@ def report(
         typer.Option(metavar="LABEL", help="A trace to draw. Repeatable. Default: all in use."),
     ] = None,
     file: Annotated[
-        Path | None, typer.Option("-o", "--output", metavar="FILE", help="The HTML file to write.")
+        Path | None, typer.Option("-o", "--out", metavar="FILE", help="The HTML file to write.")
     ] = None,
 ) -> None:
     """Write the cohort's report again, or a page for one night or subject.

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cohort.cli import options
+from cohort.text import printable
 
 if TYPE_CHECKING:
     from cohort.pipeline.status import Status
@@ -35,9 +36,7 @@ def status(
         print(json.dumps({"format_version": FORMAT_VERSION, **asdict(found)}, indent=2))
         return
     for label, text in _rows(found):
-        # A file's name must not move the cursor or colour the terminal.
-        shown = "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
-        print(f"{label:<11}{shown}")
+        print(f"{label:<11}{printable(text)}")
 
 
 def _rows(found: "Status") -> Iterator[tuple[str, str]]:

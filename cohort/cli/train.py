@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 train = typer.Typer(
     name="train",
-    help="Fit a model on a processed cohort.",
+    help="Fit a model on a processed cohort.\n\nExample: cohort train stager out -o stager",
     no_args_is_help=True,
     rich_markup_mode=None,
 )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cohort.cli import options
+from cohort.text import printable
 
 if TYPE_CHECKING:
     from cohort.pipeline.train_narcolepsy import Trained
@@ -78,7 +79,7 @@ def narcolepsy(
 def _print_summary(trained: "Trained") -> None:
     import polars as pl
 
-    from cohort.cli.display import as_table, printable
+    from cohort.cli.display import as_table
     from cohort.store.narcolepsy_model import MODEL_FILE
 
     model, counts = trained.model, trained.counts

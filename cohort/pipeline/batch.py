@@ -192,6 +192,13 @@ class Batch:
         return architecture.epochs_in_bed(self.coded, self.bed)
 
     @cached_property
+    def primary_in_bed(self) -> InBed:
+        """Of the primary scorers' original stages."""
+        runs = self.in_bed.runs
+        is_primary = [own == [self.primaries[night_id], "original"] for night_id, *own in runs.keys]
+        return self.in_bed.only(runs.spread(is_primary, bool))
+
+    @cached_property
     def variables(self) -> pl.DataFrame:
         """With a row of no scorer for each night that nobody staged, for `dataset` alone."""
         in_bed = self.in_bed

@@ -35,8 +35,8 @@ _SMALLEST_SHARE = 0.5
 # A checkpoint and the tables' rows, for each hour of one EEG channel, and for each scorer.
 _RESULT_BYTES_PER_EEG_HOUR = 60_000
 _RESULT_BYTES_PER_SCORER = 20_000
-# At most: a summary, and a file of each of 11 long tables, with a second name in tables/.
-_FILES_PER_PART, _FOLDERS_PER_PART = 23, 12
+# At most: a summary, and a file of each of 12 long tables, with a second name in tables/.
+_FILES_PER_PART, _FOLDERS_PER_PART = 25, 13
 _ACTIGRAPHY_WEEK_BYTES = (200_000, 600_000)
 
 
@@ -63,8 +63,8 @@ class Expected:
 
     least_bytes: int = 0
     most_bytes: int = 0
-    # Without the nights: a file for each table, the record, and the ORP table.
-    files: int = len(TABLES) + 2
+    # Without the nights: a file for each table, the record, ORP table, report and views.
+    files: int = len(TABLES) + 4
     folders: int = len(TABLES) + 6
 
 

@@ -227,6 +227,7 @@ def _record(plan: Plan, source: Path, covariates: Sequence[Path]) -> dict[str, A
         "layout": plan.settings.profile or plan.profile.name,
         "synthetic": plan.synthetic,
         "stagers": {name: asdict(each) for name, each in plan.stagers.items()},
+        "kernels": [asdict(kernel) for kernel in plan.kernels],
         "versions": {"cohort": VERSION, "python": platform.python_version(), **libraries},
         "settings": plan.settings.model_dump(mode="json"),
         "settings_changed": changed_settings(plan.settings),

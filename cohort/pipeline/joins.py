@@ -18,6 +18,8 @@ from cohort.pipeline.batch import Batch
 from cohort.pipeline.evaluation_step import Evaluation
 from cohort.pipeline.event_batch import EventBatch
 from cohort.pipeline.event_sources import Habits
+from cohort.pipeline.kernel_batch import kernel_tables
+from cohort.pipeline.kernel_files import OwnKernel
 from cohort.pipeline.narcolepsy_step import Narcolepsy
 from cohort.pipeline.quality_batch import QualityBatch
 from cohort.pipeline.results import Night
@@ -47,6 +49,7 @@ class JoinInputs:
     habits: Habits
     position_codes: Mapping[int, str]
     stagers: Stagers
+    kernels: tuple[OwnKernel, ...]
 
 
 def join_part(inputs: JoinInputs, folder: Path, nights: Iterable[Night]) -> None:
@@ -112,6 +115,10 @@ class Joiner:
         self._agreement.add(batch, linked)
         if any(night.models for night in batch.nights):
             self._add_models(batch)
+        if self._inputs.kernels:
+            epochs, means = kernel_tables(self._inputs.kernels, batch, quality)
+            self._writer.append(schema.KERNEL_EPOCHS, epochs)
+            self._rows["kernels"].append(means)
 
     def _add_models(self, batch: Batch) -> None:
         self._writer.append(schema.HYPNODENSITY, batch.hypnodensity)

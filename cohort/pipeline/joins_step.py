@@ -72,7 +72,7 @@ def _inputs(plan: Plan, nights: Sequence[Night], orp: OrpModel | None) -> JoinIn
     )
     position_codes = settings.events.position_codes or plan.profile.position_codes
     habits = scoring_habits(nights, settings.events)
-    return JoinInputs(settings, orp, habits, position_codes, plan.stagers)
+    return JoinInputs(settings, orp, habits, position_codes, plan.stagers, plan.kernels)
 
 
 def _shared_stamp(inputs: JoinInputs, orp_path: Path) -> str:

@@ -13,6 +13,8 @@ from cohort.pipeline.discover import NightFiles, file_stem
 from cohort.pipeline.eeg_leads import find_eeg_leads, whole_epochs
 from cohort.pipeline.eeg_steps import SavedSteps, eeg_steps
 from cohort.pipeline.failures import failure_of
+from cohort.pipeline.kernel_files import OwnKernel
+from cohort.pipeline.kernel_step import kernel_steps
 from cohort.pipeline.leg_step import LEGS, leg_step
 from cohort.pipeline.measures import ARTIFACTS
 from cohort.pipeline.neural_stager import StagerInfo
@@ -57,6 +59,7 @@ class NightTask:
     stager: StagerInfo | None = None
     # OUT held its signals, or what was measured from them, when the job was planned.
     was_recorded: bool = False
+    kernels: tuple[OwnKernel, ...] = ()
 
     @property
     def store_path(self) -> Path:
@@ -210,6 +213,7 @@ def _signal_steps(task: NightTask, store: SignalStore, saved: SavedSteps) -> dic
         if leads:
             flags = steps[ARTIFACTS.name].tables["epochs"]
             usable = usable_leads(leads, flags, settings.artifacts, findings)
+        steps |= kernel_steps(task.kernels, store, montage, usable, settings.channels, saved)
         if not primary_leads(usable):
             findings.append(_no_central_eeg(has_one=bool(montage.with_role("eeg_central"))))
     steps |= slow_steps(store, montage, settings.oximetry, saved)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import polars as pl
+
 from cohort.derive.dataset import assemble_dataset
 from cohort.derive.model_groups import check_evaluation
 from cohort.derive.scorers import CONSENSUS, CONSENSUS_WEIGHTED, MANUAL, panel
@@ -16,6 +18,7 @@ from cohort.pipeline.actigraphy.plan import gather_subjects, subject_tasks
 from cohort.pipeline.actigraphy.subject import SubjectTask
 from cohort.pipeline.covariates import Covariates, join_covariates
 from cohort.pipeline.discover import CovariateFile, Layout, NightFiles, discover, file_stem
+from cohort.pipeline.kernel_files import OwnKernel, own_kernels
 from cohort.pipeline.narcolepsy_step import Narcolepsy, check_narcolepsy
 from cohort.pipeline.neural_stager import StagerInfo
 from cohort.pipeline.night import NightTask
@@ -75,6 +78,7 @@ class Plan:
     # The model that the job runs; and all, with those that it imports.
     stager: StagerInfo | None
     stagers: Stagers
+    kernels: tuple[OwnKernel, ...]
 
 
 def make_plan(
@@ -85,7 +89,7 @@ def make_plan(
     only: slice = slice(None),
 ) -> Plan:
     """With `only`, the plan is good for running those of its tasks, and for no cohort step."""
-    stager = job_stager(settings.staging)
+    stager, kernels = job_stager(settings.staging), own_kernels(settings.kernels)
     previous = output.previous_record()
     stored = stored_nights(output)
     layout = discover(
@@ -125,7 +129,13 @@ def make_plan(
         tasks=[
             replace(task, was_recorded=task.files.night_id in stored)
             for task in _tasks(
-                covariates.nights[only], retained_ids, output, layout.profile, settings, stager
+                covariates.nights[only],
+                retained_ids,
+                output,
+                layout.profile,
+                settings,
+                stager,
+                kernels,
             )
         ],
         subjects=subject_tasks(subjects[only], output, settings),
@@ -151,6 +161,7 @@ def make_plan(
         ),
         stager=stager,
         stagers=stagers,
+        kernels=kernels,
     )
 
 
@@ -211,15 +222,21 @@ def check_settings(
         )
     # Filters are tried on a dataset with every column and no variable.
     rows = NIGHTS.conform(codes.form.select("night_id"))
-    dataset = assemble_dataset(
-        rows, VARIABLES.empty(), codes.form, codes.others, None, settings.filters
-    )
+    others = _with_kernel_columns(codes.others, own_kernels(settings.kernels))
+    dataset = assemble_dataset(rows, VARIABLES.empty(), codes.form, others, None, settings.filters)
     check_reliability(settings.reliability, dataset.columns)
     check_evaluation(settings.evaluation, dataset.columns)
     check_narcolepsy(settings.narcolepsy, dataset.columns)
     # It refuses a model that is damaged, or that was trained on another stager.
     Narcolepsy(settings.narcolepsy, stagers)
     check_names(settings.summaries, dataset.schema, codes.others.drop("night_id").columns)
+
+
+def _with_kernel_columns(covariates: pl.DataFrame, kernels: Sequence[OwnKernel]) -> pl.DataFrame:
+    names = [column.name for kernel in kernels for column in kernel.columns]
+    if taken := [name for name in names if name in covariates.columns]:
+        raise CohortError(f"A covariate and a kernel both give '{taken[0]}'. Rename one of them.")
+    return covariates.with_columns(pl.lit(None, pl.Float64).alias(name) for name in names)
 
 
 def similar_scorers(nights: list[NightFiles]) -> list[Finding]:
@@ -256,8 +273,10 @@ def _tasks(
     profile: Profile,
     settings: Settings,
     stager: StagerInfo | None,
+    kernels: tuple[OwnKernel, ...],
 ) -> list[NightTask]:
-    shared = stamp(code_stamp(), profile, settings.model_dump(exclude=_COHORT_SETTINGS), stager)
+    of_nights = settings.model_dump(exclude=_COHORT_SETTINGS)
+    shared = stamp(code_stamp(), profile, of_nights, stager, kernels)
     how_scoring_is_read = stamp(
         code_stamp(),
         profile.labels,
@@ -277,7 +296,16 @@ def _tasks(
         whole = stamp(shared, scoring, recording, is_retained, replace(night, scorings={}))
         tasks.append(
             NightTask(
-                night, output, profile, settings, whole, recording, scoring, is_retained, stager
+                night,
+                output,
+                profile,
+                settings,
+                whole,
+                recording,
+                scoring,
+                is_retained,
+                stager,
+                kernels=kernels,
             )
         )
     return tasks

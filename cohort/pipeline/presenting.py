@@ -12,7 +12,8 @@ def present(output: Output) -> str:
     from cohort.store.views import write_views
 
     run = Reader(output)
-    views_stamp = stamp(code_stamp(), output.root, dict(run.table("dataset").collect_schema()))
+    columns = dict(run.table("dataset").collect_schema())
+    views_stamp = stamp(code_stamp(), output.root, columns, run.record["kernels"])
     if views_stamp != run.record["views"] or not output.views.exists():
         write_views(run, output.views)
     if not output.report.exists():  # New tables do away with the old one.

@@ -110,12 +110,20 @@ class _Publisher:
             nights,
             dataset_variables(variables, nights, settings.events, settings.scoring.primary),
             plan.codes.form.join(actigraphy.by_night, on="night_id", maintain_order="left"),
-            plan.codes.others,
+            self._with_kernel_means(plan.codes.others),
             self._orp.good if self._orp else None,
             settings.filters,
             pl.concat(self._rows("codes")) if self._summaries else None,
             plan.codes.refused,
         )
+
+    def _with_kernel_means(self, covariates: pl.DataFrame) -> pl.DataFrame:
+        names = [column.name for kernel in self._plan.kernels for column in kernel.columns]
+        if not names:
+            return covariates
+        empty = pl.DataFrame(schema={"night_id": pl.String, **dict.fromkeys(names, pl.Float64)})
+        means = pl.concat([empty, *self._rows("kernels")])
+        return covariates.join(means, on="night_id", how="left", maintain_order="left")
 
     def _write_agreement(self) -> None:
         agreement = Agreement(self._plan.settings.agreement)

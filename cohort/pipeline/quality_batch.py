@@ -20,7 +20,7 @@ class QualityBatch:
 
     @cached_property
     def stretches(self) -> pl.DataFrame:
-        return faults.stretches(self._bad_epochs)
+        return faults.stretches(self.bad_epochs)
 
     @cached_property
     def codes(self) -> pl.DataFrame:
@@ -29,24 +29,20 @@ class QualityBatch:
         channels = batch.channels.join(
             pl.concat([graded, self._oximeters]), on=_CHANNEL, how="semi"
         )
-        usable = grades.usable_time(channels, self._bad_epochs, self._time)
+        usable = grades.usable_time(channels, self.bad_epochs, self._time)
         sleep_wake_only = [night.night_id for night in batch.nights if night.sleep_wake_only]
         return grades.automatic_codes(usable, sleep_wake_only)
 
     @cached_property
     def _time(self) -> pl.DataFrame:
-        batch, runs = self._batch, self._batch.in_bed.runs
-        is_primary = [
-            own == [batch.primaries[night_id], "original"] for night_id, *own in runs.keys
-        ]
-        return grades.graded_time(batch.in_bed.only(runs.spread(is_primary, bool)), batch.facts)
+        return grades.graded_time(self._batch.primary_in_bed, self._batch.facts)
 
     @cached_property
     def _oximeters(self) -> pl.DataFrame:
         return gather(self._batch.nights, QUALITY, "oximeter", _NO_FAULTS.select(_CHANNEL))
 
     @cached_property
-    def _bad_epochs(self) -> pl.DataFrame:
+    def bad_epochs(self) -> pl.DataFrame:
         found = [
             gather(self._batch.nights, QUALITY, "faults", _NO_FAULTS),
             faults.from_eeg_flags(self._batch.channel_epochs),

@@ -80,16 +80,6 @@ class Night:
         )
 
 
-def gather(nights: Iterable[Night], step: str, name: str, empty: pl.DataFrame) -> pl.DataFrame:
-    """One table of several nights' checkpoints, with `night_id` and the columns of `empty`."""
-    parts = [
-        frame.with_columns(night_id=pl.lit(night.night_id))
-        for night in nights
-        if (frame := night.table(step, name)) is not None
-    ]
-    return pl.concat([empty, *parts], how="diagonal_relaxed", rechunk=True)
-
-
 def finished_nights(plan: "Plan", checkpoints: Mapping[str, Checkpoint]) -> list[Night]:
     rows = zip(
         plan.tasks, plan.codes.clocks.iter_rows(named=True), plan.codes.form["slewake"], strict=True

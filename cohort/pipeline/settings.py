@@ -35,6 +35,7 @@ from cohort.kernels.orp_check import OrpSettings
 from cohort.kernels.oximetry import OximetrySettings
 from cohort.kernels.signal_faults import QualitySettings
 from cohort.kernels.spindles import SpindleSettings
+from cohort.pipeline.kernel_files import KernelSettings
 from cohort.pipeline.storage import StorageSettings
 from cohort.pipeline.submit.settings import ClusterSettings
 from cohort.pipeline.workers import WorkerSettings
@@ -86,6 +87,7 @@ class Settings(Section):
     k_complexes: KComplexSettings = KComplexSettings()
     delta: DeltaSettings = DeltaSettings()
     band_power: BandPowerSettings = BandPowerSettings()
+    kernels: KernelSettings = KernelSettings()
     sleep: SleepSettings = SleepSettings()
     events: EventSettings = EventSettings()
     breathing: BreathingSettings = BreathingSettings()
@@ -191,3 +193,8 @@ def _resolve_paths(values: dict[str, Any], folder: Path) -> None:
         path = values.get(section, {}).get(key)
         if path and (section, path.casefold()) != ("staging", YASA):
             values[section][key] = str((folder / Path(path).expanduser()).resolve())
+    if "kernels" in values:
+        files = KernelSettings(**values["kernels"]).files
+        values["kernels"]["files"] = [
+            str((folder / Path(each).expanduser()).resolve()) for each in files
+        ]

@@ -19,6 +19,8 @@ def shown(value: float | None, decimals: int | None = None) -> str:
     """By default to three digits, or to the unit where it has more. Zero is not missing."""
     if value is None or not isfinite(value):
         return NOTHING
+    if decimals is None and 0 < abs(value) < 0.001:
+        return f"{value:.1e}".replace("-", "−")
     if decimals is None:
         is_whole = isinstance(value, int) or value == 0
         decimals = 0 if is_whole else min(max(2 - floor(log10(abs(value))), 0), 3)

@@ -6,6 +6,7 @@ from cohort.schema.cohort_tables import COHORT_TABLES
 from cohort.schema.evaluation import EVALUATION_TABLES
 from cohort.schema.narcolepsy import NARCOLEPSY_TABLES
 from cohort.schema.nights import DATASET, FINDINGS, NIGHTS, VARIABLES
+from cohort.schema.own_kernels import KERNEL_EPOCHS
 from cohort.schema.quality import ATTRITION, SIGNAL_FAULTS
 from cohort.schema.questionnaires import QUESTIONNAIRES
 from cohort.schema.reliability import RELIABILITY_TABLES
@@ -25,6 +26,7 @@ TABLES = {
         EPOCHS,
         CHANNEL_EPOCHS,
         ORP_SERIES,
+        KERNEL_EPOCHS,
         CHANNELS,
         SIGNAL_FAULTS,
         ATTRITION,

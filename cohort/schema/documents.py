@@ -6,7 +6,7 @@ from cohort.schema import TABLES
 from cohort.schema.columns import Column, Table
 from cohort.version import OUTPUT_FORMAT
 
-_PARQUET_TYPES = {
+PARQUET_TYPES = {
     "text": "string",
     "integer": "int32",
     "count": "int64",
@@ -50,7 +50,11 @@ def data_dictionary() -> str:
         lines += ["", f"## {name}", ""]
         columns = table.columns
         if name == "dataset":
-            lines += ["It also has every variable of [`variables`](#variables).", ""]
+            lines += [
+                "It also has every variable of [`variables`](#variables), and `kernel_NAME_STAGE`",
+                "for each [kernel of your own](python.md#a-kernel-of-your-own).",
+                "",
+            ]
             columns = tuple(column for column in columns if column not in shared)
         lines += ["| Column | Type | Unit | Definition |", "|---|---|---|---|", *map(_row, columns)]
     return "\n".join([*lines, ""])
@@ -59,7 +63,7 @@ def data_dictionary() -> str:
 def _described(column: Column) -> dict[str, object]:
     described = {
         "name": column.name,
-        "type": _PARQUET_TYPES[column.kind],
+        "type": PARQUET_TYPES[column.kind],
         "unit": column.unit,
         "definition": column.definition,
         "nsrr": column.nsrr,
@@ -70,5 +74,5 @@ def _described(column: Column) -> dict[str, object]:
 def _row(column: Column) -> str:
     nsrr = f" NSRR: {', '.join(f'`{name}`' for name in column.nsrr)}." if column.nsrr else ""
     name = f"`{column.name}`{' †' if column.needs_stages else ''}"
-    cells = (name, _PARQUET_TYPES[column.kind], column.unit or "", column.definition + nsrr)
+    cells = (name, PARQUET_TYPES[column.kind], column.unit or "", column.definition + nsrr)
     return f"| {' | '.join(cells)} |"

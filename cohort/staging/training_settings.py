@@ -29,13 +29,13 @@ class TrainingSettings(Section):
     name: Name | None = None
     """The scorer's name that its stages get. By default, the value of `model`."""
     inputs: tuple[Input, ...] = INPUTS
-    """The signals that it needs: one or more of the five."""
+    """The signals that it needs: one or more of these five, as in `inputs=central,chin`."""
     width: float = Field(1.0, gt=0, le=4)
     """Multiplies the size of every layer."""
     hidden_size: int | None = Field(None, ge=1, le=8192)
     """Of the hidden layer. By default `width` times 256, or times 512 at high complexity."""
     cc_scaling: CcScaling = "paper"
-    """How a cross-correlation is scaled: as in the paper, or as in its authors' code."""
+    """How a cross-correlation is scaled: as in the `paper`, or as in its authors' `code`."""
     lstm_restart_segments: PositiveInt = 1000
     """When it stages a night, an LSTM forgets after this many segments, and at every gap."""
     scorer: str | None = None
@@ -50,7 +50,7 @@ class TrainingSettings(Section):
     seed: int = Field(0, ge=0, lt=2**32)
     """Decides the split, the first weights, the order of the blocks and the dropout."""
     optimiser: Literal["sgd", "adam"] = "sgd"
-    """Gradient descent with momentum, or Adam."""
+    """`sgd`, which is gradient descent with momentum, or `adam`."""
     learning_rate: float = Field(0.005, gt=0, le=10)
     """At the first step."""
     decay_steps: PositiveFloat = 12_000
@@ -62,7 +62,7 @@ class TrainingSettings(Section):
     dropout: float = Field(0.5, ge=0, lt=1)
     """The share of an LSTM's outputs that are dropped in training."""
     initial_weights: Literal["paper", "pytorch"] = "paper"
-    """Normal with a standard deviation of 0.01, or PyTorch's, which suit each layer's size."""
+    """`paper`: normal with a standard deviation of 0.01. `pytorch`: scaled to each layer."""
     block_s: int = Field(300, ge=30, le=3600, multiple_of=30)
     """The length of the pieces of nights that are shuffled."""
     batch_blocks: PositiveInt = 30

@@ -4,13 +4,19 @@ import polars as pl
 
 from cohort.schema import TABLES
 from cohort.schema.columns import Column, Kind
+from cohort.schema.own_kernels import kernel_columns
 from cohort.store.reader import Reader
+
+COVARIATE = "A covariate, from your own tables."
 
 
 def columns_of(run: Reader, table: str) -> list[Column]:
     declared = {column.name: column for column in TABLES[table].columns}
+    for kernel in run.record.get("kernels", ()):
+        own = kernel_columns(kernel["name"], kernel["definition"], kernel["unit"])
+        declared |= {column.name: column for column in own}
     return [
-        declared.get(name) or Column(name, _kind(dtype), "A covariate, from your own tables.")
+        declared.get(name) or Column(name, _kind(dtype), COVARIATE)
         for name, dtype in run.table(table).collect_schema().items()
     ]
 

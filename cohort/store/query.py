@@ -1,6 +1,7 @@
 """SQL on an output's tables, through DuckDB."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import duckdb
@@ -9,6 +10,7 @@ import polars as pl
 from cohort.errors import CohortError
 from cohort.store.output import Output
 from cohort.store.tables import published_tables
+from cohort.store.views import literal_pattern
 
 _AS_TEXT = re.compile(r"\b(?:INTERVAL|BLOB)\b")
 
@@ -20,10 +22,9 @@ def query(output: Output, sql: str) -> pl.DataFrame:
         try:
             for name, files in tables.items():
                 connection.read_parquet(
-                    [_literally(str(path)) for path in files], hive_partitioning=False
+                    [literal_pattern(path) for path in files], hive_partitioning=False
                 ).create_view(name)
-            statements = connection.extract_statements(sql)
-            if len(statements) != 1 or statements[0].type != duckdb.StatementType.SELECT:
+            if not _only_reads(connection.extract_statements(sql)):
                 raise CohortError("Give one query that only reads, such as: SELECT * FROM dataset")
             return _to_frame(connection.sql(sql))
         except (duckdb.Error, pl.exceptions.PolarsError) as error:
@@ -35,9 +36,10 @@ def query(output: Output, sql: str) -> pl.DataFrame:
             raise CohortError(f"{error}{hint}") from None
 
 
-def _literally(path: str) -> str:
-    """DuckDB takes a path for a pattern."""
-    return re.sub(r"[\[*?]", r"[\g<0>]", path)
+def _only_reads(statements: Sequence[Any]) -> bool:
+    """To find a PIVOT's columns, DuckDB puts statements of its own first, which have no text."""
+    typed = [each for each in statements if each.query or each.type != duckdb.StatementType.CREATE]
+    return len(typed) == 1 and typed[0].type == duckdb.StatementType.SELECT
 
 
 def _to_frame(result: Any) -> pl.DataFrame:

@@ -10,7 +10,7 @@ import duckdb
 
 from cohort.schema import TABLES
 from cohort.store.atomic import publishing
-from cohort.store.definitions import columns_of, described
+from cohort.store.definitions import COVARIATE, columns_of, described
 from cohort.store.reader import Reader
 from cohort.version import OUTPUT_FORMAT
 
@@ -42,7 +42,7 @@ def _statements(run: Reader) -> Iterator[str]:
         yield f"COMMENT ON VIEW {view} IS {_text(f'One row per {TABLES[table].one_row_per}.')}"
         for column in columns_of(run, table):
             # DuckDB may rename a covariate, and there is nothing to say of one.
-            if column.name in TABLES[table].schema:
+            if column.definition != COVARIATE:
                 yield f"COMMENT ON COLUMN {view}.{_name(column.name)} IS {_text(described(column))}"
 
 

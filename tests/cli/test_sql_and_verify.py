@@ -1,3 +1,4 @@
+import io
 import json
 import shutil
 
@@ -47,6 +48,10 @@ def test_sql_prints_any_type(finished, value, format):
         ("SELEC 1", "syntax error"),
         ("COPY nights TO 'out/run.json'", "only reads"),
         ("SELECT 1; SELECT 2", "one query"),
+        ("COPY (PIVOT stages ON stage USING count(*)) TO 'out/run.json'", "only reads"),
+        ("CREATE TABLE t AS FROM nights; FROM t", "only reads"),
+        ("SELECT slptme FROM dataset", '"slptime"'),
+        ("missing.sql", "missing.sql"),
     ],
 )
 def test_a_wrong_query_is_status_2(finished, monkeypatch, query, message):
@@ -55,6 +60,30 @@ def test_a_wrong_query_is_status_2(finished, monkeypatch, query, message):
     done = cli("sql", "out", query)
     assert done.status == 2 and message in done.stderr
     assert snapshot(finished) == before
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_query_in_a_file(finished, tmp_path, encoding):
+    path = tmp_path / "taken from Ann.sql"
+    path.write_bytes("-- Counts\r\nSELECT 'é' a, count(*) n\r\nFROM nights;\r\n".encode(encoding))
+    assert cli("sql", finished / "out", path, "--format", "csv").stdout == "a,n\né,3\n"
+
+
+def test_a_query_on_standard_input(finished, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.StringIO("SELECT count(*) n FROM nights"))
+    assert cli("sql", finished / "out", "-", "--format", "csv").stdout == "n\n3\n"
+
+
+def test_a_pivot_needs_no_list_of_its_columns(finished):
+    query = "PIVOT (FROM stages WHERE stage LIKE 'N%') ON stage USING count(*) GROUP BY scorer"
+    done = cli("sql", finished / "out", query, "--format", "csv")
+    assert done.stdout == "scorer,N1,N2,N3\nmanual,2,8,4\n"
+
+
+def test_a_night_that_does_not_exist_gets_the_nearest(finished):
+    done = cli("sql", finished / "out", "FROM epochs WHERE night_id = 'gap'")
+    assert done.status == 0 and "Did you mean 'gaps'" in done.stderr
+    assert cli("sql", finished / "out", "FROM stages WHERE night_id = 'gaps'").stderr == ""
 
 
 def test_a_folder_that_is_no_output_is_status_2(tmp_path):

@@ -117,7 +117,7 @@ def test_a_gap_is_null_and_shifts_nothing(ran):
     gap, whole = measures(ran, "gap"), measures(ran, "uv")
     assert np.isnan(gap).all(axis=1).nonzero()[0].tolist() == [4, 5]
     np.testing.assert_allclose(gap[7:, 4], whole[5:, 4], rtol=1e-3)
-    assert np.isnan(ran.results.signal("gap", "C4-M1", start_s=120, stop_s=180)).all()
+    assert np.isnan(ran.results.signal("gap", "C4-M1", start_s=120, stop_s=180).values).all()
 
 
 @pytest.mark.parametrize(
@@ -213,7 +213,7 @@ def test_when_every_night_fails_the_tables_are_empty_and_typed(tmp_path):
 
 def test_the_api_reads_a_signal_and_offers_near_names(ran):
     expected = eeg_steps()[RATE_HZ : 2 * RATE_HZ] / 10
-    read = ran.results.signal("uv", "C4-M1", start_s=1, stop_s=2)
+    read = ran.results.signal("uv", "C4-M1", start_s=1, stop_s=2).values
     np.testing.assert_allclose(read, expected, atol=1e-3)
     with pytest.raises(cohort.CohortError, match="Did you mean 'C4-M1'"):
         ran.results.signal("uv", "C4M1")

@@ -1,6 +1,4 @@
-import re
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -214,14 +212,6 @@ def test_fates_add_up_to_the_night_and_agree_with_the_steps(simulated):
         steps=pl.sum_horizontal("unchanged", "any"),
     )
     np.testing.assert_allclose(wide.to_numpy(), np.full((12, 2), 100))
-
-
-def test_every_query_of_the_manual_gives_rows(simulated):
-    manual = (Path(__file__).parents[2] / "docs" / "reliability.md").read_text()
-    queries = re.findall(r"^SELECT .*?;", manual, re.DOTALL | re.MULTILINE)
-    assert len(queries) > 5
-    for query in queries:
-        assert len(simulated.results.sql(query)), query
 
 
 @pytest.fixture(scope="module")

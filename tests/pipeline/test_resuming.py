@@ -149,8 +149,8 @@ def one_night(tmp_path_factory):
     return folder
 
 
-# The two that name a model are tested with their models.
-UNTRIED = ("format_version", "staging.model", "narcolepsy.model")
+# Those that name a model or a kernel are tested with it.
+UNTRIED = ("format_version", "staging.model", "narcolepsy.model", "kernels.files")
 TRIED = [
     n for n in dotted_names(Settings) if n not in UNTRIED and n.split(".")[0] not in HOW_IT_RUNS
 ]

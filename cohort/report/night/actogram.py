@@ -8,13 +8,14 @@ import polars as pl
 
 from cohort.report.blocks import Block, Cell, Grid, Picture
 from cohort.report.cells import Row, number
-from cohort.report.drawing import BLUE, INK, PALE, SKY, VERMILION, as_svg, new_figure
+from cohort.report.drawing import BLUE, INK, PALE, VERMILION, as_svg, new_figure
 from cohort.report.night.panels import HOUR_S
 from cohort.store.reader import Reader
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_PALE_SKY = "#bfe2f7"
 _DAY_IN = 0.5
 _MOST_DAYS = 100
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -100,7 +101,7 @@ def _draw_day(
 
     rest = day["rest"].fill_null(False).to_numpy()
     fill(0.9 * day["activity"].is_null().to_numpy(), PALE, "Missing or off the wrist")
-    fill(0.9 * rest, SKY, "Rest interval")
+    fill(0.9 * rest, _PALE_SKY, "Rest interval")
     fill(-0.08 * (rest & ~day["wake"].fill_null(True).to_numpy()), BLUE, "Asleep in it")
     fill(0.9 * (day["activity"].fill_null(0).to_numpy() / top).clip(max=1), INK, "Activity")
     pressed = hours[day["marker"].fill_null(False).to_numpy()]

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LANE_IN = 0.15
+_NAMES = {"k_complex": "K-complex", "spo2_artifact": "SpO2 artifact"}
 _COLOURS = {
     **dict.fromkeys(("obstructive_apnea", "central_apnea", "mixed_apnea", "apnea"), VERMILION),
     "hypopnea": VERMILION,
@@ -44,7 +45,7 @@ def events(rows: pl.DataFrame, channels: pl.DataFrame, unit_s: float) -> Iterato
     shown = rows.filter(~((pl.col("source") == "auto") & of_other_eeg).fill_null(False))
     for (source,), own in shown.group_by("source", maintain_order=True):
         lanes = [
-            Lane(kind.replace("_", " "), colour, own.filter(type=kind))
+            Lane(_NAMES.get(kind, kind.replace("_", " ")), colour, own.filter(type=kind))
             for kind, colour in _COLOURS.items()
             if kind in own["type"]
         ]

@@ -113,7 +113,7 @@ class _Night:
         return "Its signals were not kept: run again with storage.keep_signals=true."
 
     def stretch_s(self, start_s: float | None, duration_s: float) -> tuple[float, float] | None:
-        """By default it starts at the middle epoch of N2, which shows the EEG at its most telling."""
+        """By default it starts at the middle epoch of N2."""
         if self.store is None:
             return None
         end_s = self.store.recording.duration_s

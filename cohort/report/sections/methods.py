@@ -24,6 +24,7 @@ def methods(run: Reader) -> Iterator[Block]:
         *_data(run),
         *methods_sleep.sentences(run),
         *methods_eeg.sentences(run),
+        *_own_kernels(run),
         *_statistics(run),
         *_actigraphy(run),
         *_inclusion(run),
@@ -47,6 +48,11 @@ def _data(run: Reader) -> Iterator[str]:
         people = counted(dataset["subject_id"].n_unique(), "person", "people")
         what = f"The data, {counted(len(dataset), f'{kind}night')} of {people},"
     yield f"{what} were processed with cohort {run.record['versions']['cohort']}."
+
+
+def _own_kernels(run: Reader) -> Iterator[str]:
+    for kernel in run.record.get("kernels", ()):
+        yield "`{name}` was measured in each epoch by our own code: {definition}".format(**kernel)
 
 
 def _statistics(run: Reader) -> Iterator[str]:

@@ -90,15 +90,13 @@ def _detectors(run: Reader, night_ids: pl.Series) -> Counter[str]:
     apnea, hypopnea = (
         100 - 100 * settings["aasm"][f"{each}_ratio"] for each in ("apnea", "hypopnea")
     )
-    found = f"detected automatically, as falls in amplitude for {settings['min_duration_s']:g} s or more"
     steltner = 100 - 100 * settings["steltner"]["event_ratio"]
-    return Counter(
-        {
-            f"{found} of over {steltner:g} % (Steltner et al. 2002)": n_steltner,
-            f"{found} of at least {apnea:g} % and {hypopnea:g} % (Iber et al. 2007)": len(night_ids)
-            - n_steltner,
-        }
-    )
+    counts = {
+        f"over {steltner:g} % (Steltner et al. 2002)": n_steltner,
+        f"at least {apnea:g} % and {hypopnea:g} % (Iber et al. 2007)": len(night_ids) - n_steltner,
+    }
+    found = f"detected as falls in amplitude, for {settings['min_duration_s']:g} s or more, of"
+    return Counter({f"{found} {fall}": n for fall, n in counts.items()})
 
 
 def _legs(run: Reader) -> Iterator[str]:

@@ -6,12 +6,10 @@ import polars as pl
 
 from cohort.report.blocks import Cell, Grid
 from cohort.report.cells import keyed, name, number, rest_in, shown
-from cohort.schema.quality import SIGNALS
+from cohort.schema.quality import OVERALL_GRADES, SIGNAL_GRADES, SIGNALS
 from cohort.store.reader import Reader
 from cohort.text import counted
 
-_OVERALL = {2: "failed", 3: "fair", 4: "good", 5: "very good", 6: "excellent", 7: "outstanding"}
-_USABLE = {1: "under 25 %", 2: "25 to 49 %", 3: "50 to 74 %", 4: "75 to 94 %", 5: "95 % or more"}
 _MOST_SITES = 30
 
 
@@ -43,17 +41,21 @@ def grades(run: Reader) -> Iterator[Grid]:
     rows = [
         [
             name(grade, signal.removeprefix("the ")),
-            *_spread(counts.filter(pl.col("site").is_null(), variable=grade), list(_USABLE)),
+            *_spread(counts.filter(pl.col("site").is_null(), variable=grade), list(SIGNAL_GRADES)),
         ]
         for signal, (grade, _) in SIGNALS.items()
         if grade in graded
     ]
-    headings = ("Signal", *(f"{grade}: {share}" for grade, share in _USABLE.items()), "No grade")
+    headings = (
+        "Signal",
+        *(f"{grade}: {share}" for grade, share in SIGNAL_GRADES.items()),
+        "No grade",
+    )
     yield Grid("Signals, by the share of sleep in which they are usable", headings, rows)
 
 
 def _overall(counts: pl.DataFrame, dataset: pl.DataFrame) -> Grid:
-    levels = sorted({*_OVERALL, *counts["grade"].drop_nulls()})
+    levels = sorted({*OVERALL_GRADES, *counts["grade"].drop_nulls()})
     sites = counts["site"].drop_nulls().unique().sort().to_list()
     listed = [None, *sites[:_MOST_SITES]] if len(sites) > 1 else [None]
     rows = [
@@ -63,7 +65,7 @@ def _overall(counts: pl.DataFrame, dataset: pl.DataFrame) -> Grid:
         ]
         for site in listed
     ]
-    headings = ("Site", *(f"{each} {_OVERALL.get(each, '')}" for each in levels), "No grade")
+    headings = ("Site", *(f"{each} {OVERALL_GRADES.get(each, '')}" for each in levels), "No grade")
     note = "Nights, and their share of those with a grade."
     if n_ours := int((dataset["overall_source"] == "auto").sum()):
         note += (

@@ -1,0 +1,16 @@
+-- Among nights with an AHI of 5 or more, those on which it is at least twice as high in REM as in
+-- NREM, or supine as otherwise. A night counts only with 30 minutes of sleep in both states.
+WITH nights AS (
+    SELECT CASE WHEN least(timerem, slptime - timerem) >= 30 AND timerem IS NOT NULL
+                THEN ahi4p_rem >= 2 * ahi4p_nrem END AS rem_related,
+           CASE WHEN least(supinep, nsupinep) * slptime / 100 >= 30
+                THEN ahi4p_sup >= 2 * ahi4p_nsup END AS positional
+    FROM dataset
+    WHERE included AND ahi4p >= 5
+)
+SELECT count(*) AS nights_with_apnea,
+       count(rem_related) AS with_enough_rem,
+       100 * avg(rem_related::INT) AS percent_rem_related,
+       count(positional) AS with_both_positions,
+       100 * avg(positional::INT) AS percent_positional
+FROM nights
