@@ -1,13 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-cluster install lint docs benchmark
+.PHONY: demo test test-cluster test-install install lint docs benchmark
 
 # The demo needs neither the test tools nor the benchmarks' peers.
 demo: .venv/.base
-	$(BIN)/cohort simulate demo/studies --nights 4 --hours 6
+	$(BIN)/cohort simulate demo/studies --nights 8 --hours 6
 	$(BIN)/cohort run demo/studies -o demo/out --job jobs/demo.toml
-	$(BIN)/cohort sql demo/out "$$(cat jobs/first_look.sql)"
+	$(BIN)/cohort sql demo/out jobs/first_look.sql
+	@echo "The report is $(CURDIR)/demo/out/report.html"
 
 test: .venv/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
@@ -16,6 +17,10 @@ test: .venv/.dev
 test-cluster: .venv/.dev
 	deploy/install-slurm
 	$(BIN)/pytest -q tests/slurm
+
+# Installs as users do, outside the checkout. It tests what is committed.
+test-install:
+	PYTHON=$(PYTHON) tools/test-install
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

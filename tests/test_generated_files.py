@@ -2,6 +2,7 @@ import pytest
 
 from cohort.pipeline.settings import Settings, load_settings
 from cohort.section import dotted_names
+from cohort.staging.training_settings import TrainingSettings
 from tools.generate import ROOT, generated_files
 
 GENERATED = generated_files()
@@ -19,7 +20,7 @@ def test_no_schema_outlives_its_table():
 def test_every_setting_is_explained():
     rows = [line.split("|") for line in GENERATED[ROOT / "docs/settings.md"].splitlines()]
     explained = {row[1].strip(" `") for row in rows if len(row) > 4 and row[3].strip()}
-    assert set(dotted_names(Settings)) <= explained
+    assert {*dotted_names(Settings), *dotted_names(TrainingSettings)} <= explained
 
 
 @pytest.mark.parametrize("job", sorted((ROOT / "jobs").glob("*.toml")), ids=lambda path: path.name)

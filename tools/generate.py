@@ -3,12 +3,14 @@
 import json
 from collections.abc import Iterator
 from pathlib import Path
+from typing import get_args
 
 from pydantic import BaseModel
 
 from cohort.pipeline.settings import Settings
 from cohort.schema import TABLES
 from cohort.schema.documents import data_dictionary, schema_json
+from cohort.staging.training_settings import TrainingSettings
 
 ROOT = Path(__file__).parents[1]
 
@@ -29,6 +31,12 @@ cohort run studies -o out --job jobs/mesa.toml --set spindles.ratio=2.5 \\
 A path in a job file is relative to that file. `--set NAME=` returns a setting to its default.
 """
 
+TRAINING_INTRODUCTION = """
+## Training a stager
+
+[`cohort train stager`](training-a-stager.md) takes these instead, in the same two ways.
+"""
+
 
 def generated_files() -> dict[Path, str]:
     files = {
@@ -38,7 +46,7 @@ def generated_files() -> dict[Path, str]:
     header = "\n| Setting | Default | Meaning |\n|---|---|---|\n"
     files[ROOT / "docs" / "settings.md"] = (
         SETTINGS_INTRODUCTION + header + "".join(setting_rows(Settings(), ""))
-    )
+    ) + (TRAINING_INTRODUCTION + header + "".join(setting_rows(TrainingSettings(), "")))
     return files
 
 
@@ -51,7 +59,16 @@ def setting_rows(section: BaseModel, prefix: str) -> Iterator[str]:
         else:
             default = "" if value is None else f"`{json.dumps(defaults[name])}`"
             meaning = " ".join((field.description or "").split()).replace("|", "\\|")
+            meaning += choices(field.annotation, meaning)
             yield f"| `{prefix}{name}` | {default} | {meaning} |\n"
+
+
+def choices(annotation: object, meaning: str) -> str:
+    """The words that a setting takes, unless its meaning has named them."""
+    words = [each for each in get_args(annotation) if isinstance(each, str)]
+    if all(f"`{word}`" in meaning for word in words):
+        return ""
+    return f" One of: {', '.join(f'`{word}`' for word in words)}."
 
 
 if __name__ == "__main__":
