@@ -8,9 +8,11 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from cohort.errors import CohortError, did_you_mean
+from cohort.formats.tables import normalise_name
 from cohort.formats.toml import read_toml
 from cohort.profiles.items import ItemCoding, check_items
 from cohort.profiles.labels import check_labels
+from cohort.profiles.labels import label_key as scoring_label_key
 from cohort.profiles.patterns import FileRules
 from cohort.profiles.roles import check_roles, label_key
 from cohort.schema import DATASET
@@ -74,8 +76,8 @@ class Profile(Section):
 
     @field_validator("subject_columns", "visit_columns")
     @classmethod
-    def _lower(cls, names: list[str]) -> list[str]:
-        return [name.strip().lower() for name in names]
+    def _spelt_as_columns(cls, names: list[str]) -> list[str]:
+        return [normalise_name(name) for name in names]
 
     @field_validator("columns")
     @classmethod
@@ -84,7 +86,7 @@ class Profile(Section):
         for name in columns:
             if name not in known:
                 raise ValueError(f"we have no column '{name}'.{did_you_mean(name, known)}")
-        return {name: cls._lower(theirs) for name, theirs in columns.items()}
+        return {name: cls._spelt_as_columns(theirs) for name, theirs in columns.items()}
 
     def id_key(self, text: str) -> str:
         """What is compared to tell whether two subject IDs are the same."""
@@ -151,10 +153,9 @@ def _inherit(own: dict[str, Any], parent: dict[str, Any]) -> dict[str, Any]:
     for name, table in own.items():
         inherited = parent.get(name)
         if isinstance(table, dict) and isinstance(inherited, dict) and name != "position_codes":
-            replaced = set(map(label_key, table))
-            kept = {
-                key: value for key, value in inherited.items() if label_key(key) not in replaced
-            }
+            key_of = scoring_label_key if name == "labels" else label_key
+            replaced = set(map(key_of, table))
+            kept = {key: value for key, value in inherited.items() if key_of(key) not in replaced}
             merged[name] = table | kept
     return merged
 

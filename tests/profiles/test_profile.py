@@ -72,6 +72,20 @@ def test_extending_merges_tables_but_replaces_position_codes(written):
     assert profile.files.scorings == load_profile("mesa").files.scorings
 
 
+def test_columns_may_be_written_as_the_table_heads_them(written):
+    profile = written(
+        'subject_columns = ["Study ID"]\nvisit_columns = ["Follow-up"]\n'
+        '[columns]\nlights_off = ["Licht aus"]\n'
+    )
+    assert (profile.subject_columns, profile.visit_columns) == (["study_id"], ["follow_up"])
+    assert profile.columns == {"lights_off": ["licht_aus"]}
+
+
+def test_a_doubtful_label_does_not_replace_the_inherited_sure_one(written):
+    profile = written('extends = "mesa"\n[labels]\n"Unsure?" = "ignore"\n')
+    assert profile.labels == {"Unsure?": "ignore", **load_profile("mesa").labels}
+
+
 def test_a_parent_is_found_from_its_childs_folder(written):
     written("invert_eeg = true", "base.toml")
     assert written('extends = "base.toml"').invert_eeg
