@@ -11,7 +11,6 @@ from pydantic import (
     model_validator,
 )
 
-from cohort.derive.scorers import COMPUTED, MANUAL
 from cohort.errors import did_you_mean
 from cohort.section import Section
 from cohort.staging.architectures import ARCHITECTURES, ENSEMBLES, INPUTS, Input
@@ -27,7 +26,7 @@ class TrainingSettings(Section):
     model: str = "cc_lstm_15s_low"
     """An architecture, ENCODING_MEMORY_SEGMENT_COMPLEXITY, or an ensemble such as `all_cc`."""
     name: Name | None = None
-    """The scorer's name that its stages get. By default, the value of `model`."""
+    """Its stages get the scorer `model_NAME`. By default, the value of `model`."""
     inputs: tuple[Input, ...] = INPUTS
     """The signals that it needs: one or more of these five, as in `inputs=central,chin`."""
     width: float = Field(1.0, gt=0, le=4)
@@ -89,13 +88,6 @@ class TrainingSettings(Section):
                 f"(cc|octave)_(ff|lstm)_(5s|15s)_(low|high), or one of {', '.join(ENSEMBLES)}"
             )
         return model
-
-    @field_validator("name")
-    @classmethod
-    def _is_nobody_elses(cls, name: str | None) -> str | None:
-        if name and name.casefold() in (MANUAL, "yasa", *COMPUTED):
-            raise ValueError("another scorer has that name")
-        return name
 
     @field_validator("inputs", mode="before")
     @classmethod

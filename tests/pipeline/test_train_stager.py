@@ -263,7 +263,6 @@ def test_a_training_is_not_resumed_on_other_nights(out, copied, tmp_path):
         ({"inputs": "frontal"}, "'central'"),
         ({"inputs": "central,chin"}, "channels.roles.LABEL=chin"),
         ({"block_s": 45}, "multiple of 30"),
-        ({"name": "manual"}, "another scorer"),
         ({"scorer": "manuel"}, "Did you mean 'manual'"),
         ({"scorer": "consensus"}, "Too few subjects"),
         ({"held_out_share": 0.95}, "no subjects to train on"),
