@@ -1,9 +1,9 @@
 """Small scoring files, and a short way to read them."""
 
 from cohort.formats.recording import Recording, Segment, Signal
-from cohort.formats.scoring.settings import ScoringSettings
 from cohort.formats.tables import TableSettings
 from cohort.pipeline.scorings import read_scoring
+from cohort.profiles.scoring_settings import ScoringSettings
 
 LETTERS = "W123R?"
 

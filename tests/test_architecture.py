@@ -16,7 +16,9 @@ BASE = {"errors", "findings", "section", "text", "version"}
 LAYERS = [
     {"kernels", "simulate"},
     {"stats", "schema", "custom"},
-    {"formats", "profiles", "derive", "staging"},
+    {"formats"},
+    {"staging"},
+    {"profiles", "derive"},
     {"store"},
     {"report", "export"},
     {"pipeline"},
@@ -24,15 +26,6 @@ LAYERS = [
     {"cli", "__init__"},
     {"__main__"},
 ]
-# Within a row: readers share the profiles' words, and variables the stagers' names.
-SIDEWAYS = {
-    ("formats", "profiles"),
-    ("profiles", "formats"),
-    ("derive", "formats"),
-    ("derive", "staging"),
-    ("staging", "derive"),
-    ("staging", "formats"),
-}
 DASK = {"dask", "distributed", "dask_jobqueue"}
 INPUT_OUTPUT = {"pathlib", "os", "io", "shutil", "zarr", "pyarrow", "duckdb", "pyedflib"}
 BARRED = {
@@ -57,7 +50,7 @@ def imported(tree):
 
 
 def may_import(part, other):
-    if other in BASE | {part} or (part, other) in SIDEWAYS:
+    if other in BASE | {part}:
         return True
     if part in BASE | {"simulate"}:  # The simulator is an oracle, so it shares no code.
         return False

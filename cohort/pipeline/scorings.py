@@ -12,13 +12,13 @@ from cohort.findings import Finding
 from cohort.formats.recording import Annotation, Recording
 from cohort.formats.scoring.dispatch import read_files
 from cohort.formats.scoring.marks import Context, ScoringFile, within_limits
-from cohort.formats.scoring.settings import ScoringSettings
 from cohort.formats.tables import TableSettings
 from cohort.pipeline.scoring.events import night_events
 from cohort.pipeline.scoring.lights import night_lights
 from cohort.pipeline.scoring.sources import ScoredEvent, Source, interpret
 from cohort.pipeline.scoring.stages import night_stages, skipped_gaps
 from cohort.profiles.labels import Vocabulary
+from cohort.profiles.scoring_settings import ScoringSettings
 
 __all__ = ["ScoredEvent", "Scoring", "read_scoring"]
 

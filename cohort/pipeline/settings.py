@@ -19,7 +19,6 @@ from cohort.derive.reliability import ReliabilitySettings
 from cohort.derive.scorers import YASA
 from cohort.derive.summaries import SummarySettings
 from cohort.errors import CohortError
-from cohort.formats.scoring.settings import ScoringSettings
 from cohort.formats.tables import TableSettings
 from cohort.formats.toml import read_toml
 from cohort.formats.values import parse_flag
@@ -40,6 +39,7 @@ from cohort.pipeline.storage import StorageSettings
 from cohort.pipeline.submit.settings import ClusterSettings
 from cohort.pipeline.workers import WorkerSettings
 from cohort.profiles.montage import ChannelSettings
+from cohort.profiles.scoring_settings import ScoringSettings
 from cohort.section import Section, dotted_names, validate
 from cohort.staging.narcolepsy.settings import NarcolepsySettings
 

@@ -88,17 +88,11 @@ def label_key(label: str) -> str:
     return _NOT_SIGNIFICANT.sub("", text) or text
 
 
-def check_target(text: str) -> str:
-    """Return `text` if a label may be given this meaning, else raise ValueError."""
-    parse_target(text)
-    return text
-
-
 def check_labels(labels: dict[str, str]) -> dict[str, str]:
     """Check every target, and that no two spellings of one label have different meanings."""
     first_spelling: dict[str, str] = {}
     for label, target in labels.items():
-        check_target(target)
+        parse_target(target)
         twin = first_spelling.setdefault(label_key(label), label)
         if labels[twin] != target:
             raise ValueError(f"'{twin}' and '{label}' are the same label. Give it one meaning")

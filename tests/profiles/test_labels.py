@@ -4,8 +4,8 @@ from importlib.resources import files
 import pytest
 
 from cohort.errors import CohortError
-from cohort.formats.scoring.settings import ScoringSettings
-from cohort.profiles.labels import Target, Vocabulary, check_target, label_key
+from cohort.profiles.labels import Target, Vocabulary, label_key, parse_target
+from cohort.profiles.scoring_settings import ScoringSettings
 from cohort.section import validate
 
 
@@ -64,7 +64,7 @@ def test_no_common_spelling_has_two_meanings():
 )
 def test_a_wrong_target_is_refused_with_the_nearest(target, hint):
     with pytest.raises(ValueError, match=hint):
-        check_target(target)
+        parse_target(target)
 
 
 def test_two_spellings_of_one_label_cannot_differ_in_a_job_file():

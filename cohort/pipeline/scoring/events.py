@@ -11,10 +11,10 @@ import numpy as np
 
 from cohort.errors import InputError
 from cohort.findings import Finding
-from cohort.formats.scoring.settings import ScoringSettings
 from cohort.kernels.hypnogram import EPOCH_S
 from cohort.pipeline.scoring.sources import ScoredEvent, Source
 from cohort.pipeline.scoring.twice_marked import once_each
+from cohort.profiles.scoring_settings import ScoringSettings
 
 _BREATHING = ("obstructive_apnea", "central_apnea", "mixed_apnea", "apnea", "hypopnea")
 # These describe a stretch of time, and are not counted. One may begin before the recording.

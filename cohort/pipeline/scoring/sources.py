@@ -8,7 +8,6 @@ from cohort.errors import InputError
 from cohort.findings import Finding, Severity
 from cohort.formats.recording import Annotation
 from cohort.formats.scoring.marks import ScoringFile, shown, shown_counts
-from cohort.formats.scoring.settings import ScoringSettings
 from cohort.profiles.labels import (
     STAGE_CODES,
     Target,
@@ -17,6 +16,7 @@ from cohort.profiles.labels import (
     label_key,
     numbered_stage,
 )
+from cohort.profiles.scoring_settings import ScoringSettings
 
 _LIGHTS = ("lights_off", "lights_on")
 

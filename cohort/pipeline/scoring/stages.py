@@ -8,9 +8,9 @@ import numpy as np
 from cohort.errors import InputError
 from cohort.findings import Finding, Severity
 from cohort.formats.recording import Recording
-from cohort.formats.scoring.settings import ScoringSettings
 from cohort.kernels.hypnogram import EPOCH_S, STAGE_NAMES, UNSCORED, resized, to_epochs
 from cohort.pipeline.scoring.sources import Source
+from cohort.profiles.scoring_settings import ScoringSettings
 
 # Marks closer than this to a boundary are on it: EDF start times are often cut to the second.
 _SLACK_S = 1.0

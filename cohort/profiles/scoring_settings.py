@@ -26,7 +26,8 @@ class ScoringSettings(Section):
     """How far scored stages may run past the recording's end and still be trimmed to it."""
 
     primary: str | None = None
-    """The scorer whose variables go into `dataset`. Unset: `manual`, else the first by name."""
+    """The scorer whose variables go into `dataset`. Unset: `manual`, else the first by name of the
+    people who staged the night, else a staging model."""
 
     @field_validator("labels")
     @classmethod
