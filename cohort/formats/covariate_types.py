@@ -16,6 +16,7 @@ from cohort.formats.values import (
     DateOrder,
     date_readings,
     is_missing,
+    orders_that_fit,
     parse_clock_s,
     parse_time_of_day_s,
 )
@@ -198,7 +199,7 @@ class _Column:
         return self._mapped({text: days[order] for text, days in readings.items()}, pl.Date)
 
     def _unordered_dates(self, readings: Mapping[str, Mapping[DateOrder, date]]) -> pl.Series:
-        if orders := _orders_that_fit(readings):
+        if orders := orders_that_fit(readings.values()):
             text = next(
                 text for text, days in readings.items() if len({days[key] for key in orders}) > 1
             )
@@ -233,15 +234,11 @@ class _Column:
         return self._as_text()
 
 
-def _orders_that_fit(readings: Mapping[str, Mapping[DateOrder, date]]) -> list[DateOrder]:
-    return [order for order in DATE_ORDERS if all(order in days for days in readings.values())]
-
-
 def _date_order(
     readings: Mapping[str, Mapping[DateOrder, date]], setting: DateOrder | None
 ) -> DateOrder | None:
     """An order under which the whole column has its only reading, else the one that is set."""
-    orders = _orders_that_fit(readings)
+    orders = orders_that_fit(readings.values())
     if all(len({days[order] for order in orders}) == 1 for days in readings.values()):
         return orders[0]
     return setting if setting in orders else None

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from datetime import date
 
-from cohort.findings import Finding
+from cohort.findings import Finding, listing
 
 _NUMBER = re.compile(rb"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
@@ -15,7 +15,7 @@ _THREE_PARTS = re.compile(rb"(\d\d?) ?[.:/\- ] ?(\d\d?) ?[.:/\- ] ?(\d\d?)")
 _FULL_DATE = re.compile(rb"Startdate (\d\d)-([A-Za-z]{3})-(\d{4})")
 _MONTHS = b"JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()
 # What EDF+ and the NSRR write in place of a date that has been removed.
-_REMOVED_DATE = date(1985, 1, 1)
+REMOVED_DATE = date(1985, 1, 1)
 _MAX_NAMED = 8
 
 
@@ -68,7 +68,7 @@ def start_clock_s(field: bytes) -> float | None:
 def start_date(field: bytes, recording_field: bytes) -> tuple[date | None, list[Finding]]:
     """The date, with the century from EDF+'s `Startdate`. A removed date is None."""
     short, full = _short_date(field), _full_date(recording_field)
-    if short == _REMOVED_DATE:
+    if short == REMOVED_DATE:
         return None, []
     if short and full and f"{short:%d%m%y}" != f"{full:%d%m%y}":
         message = "The header gives two different start dates, so the date is left null."
@@ -81,9 +81,7 @@ def start_date(field: bytes, recording_field: bytes) -> tuple[date | None, list[
 
 def named(labels: Sequence[str]) -> str:
     """Labels for a message, a few at most."""
-    shown = ", ".join(f"'{label}'" for label in labels[:_MAX_NAMED])
-    n_more = len(labels) - _MAX_NAMED
-    return f"{shown} and {n_more} more" if n_more > 0 else shown
+    return listing([f"'{label}'" for label in labels], _MAX_NAMED)
 
 
 def _short_date(field: bytes) -> date | None:

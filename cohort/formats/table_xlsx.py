@@ -48,6 +48,17 @@ def workbook_has_header(data: bytes, path: Path, keys: KeyColumns) -> bool:
         return any(_has_header(sheet, keys) for sheet in workbook.worksheets)
 
 
+def sheet_tops(data: bytes, path: Path, n_rows: int) -> list[str]:
+    """The first rows of each sheet as lines of text, with tabs between the filled cells."""
+    texts = []
+    with _open(data, path, saved_values=True) as workbook:
+        for sheet in workbook.worksheets:
+            rows = ([cell.value for cell in cells] for cells in islice(_rows(sheet), n_rows))
+            lines = ("\t".join(str(value) for value in row if value is not None) for row in rows)
+            texts.append("\n".join(lines))
+    return texts
+
+
 @contextmanager
 def _open(data: bytes, path: Path, *, saved_values: bool) -> Iterator[Any]:
     # Imported here because it takes 0.2 s, and most jobs have no workbook.

@@ -1,6 +1,7 @@
 """What one cell means: missing, a clock time, a date, or yes or no."""
 
 import re
+from collections.abc import Collection, Mapping
 from datetime import date
 from typing import Literal
 
@@ -88,19 +89,16 @@ def parse_time_of_day_s(text: str | None) -> float | None:
     return hour % 24 * 3600 + minute * 60 + second
 
 
-def parse_date(text: str | None, order: DateOrder | None = None) -> date | None:
-    """The date, with any time dropped. None if it is not one, or is ambiguous without `order`."""
-    readings = date_readings(text)
-    if len(set(readings.values())) == 1:
-        return next(iter(readings.values()))
-    return readings.get(order) if order else None
-
-
 def date_readings(text: str | None) -> dict[DateOrder, date]:
     """The date under each order that gives one. A date that shows its own order has all three."""
     tidy = _tidy(text)
     parts = _split_date_time(tidy)
     return _readings(parts[0] if parts else tidy)
+
+
+def orders_that_fit(readings: Collection[Mapping[DateOrder, date]]) -> list[DateOrder]:
+    """The orders under which every one of a column's `date_readings` is a date."""
+    return [order for order in DATE_ORDERS if all(order in days for days in readings)]
 
 
 def _tidy(text: str | None) -> str:

@@ -12,13 +12,13 @@ from cohort.simulate.hypnogram import Hypnogram
 from cohort.simulate.person import Person
 from cohort.simulate.synthesis import FAST_HZ, bell, stamp, upsample
 
-_BEFORE_R = FAST_HZ // 4
-_TIMES_S = (np.arange(FAST_HZ * 3 // 4) - _BEFORE_R) / FAST_HZ
+_BEFORE_R_SAMPLES = FAST_HZ // 4
+_TIMES_S = (np.arange(FAST_HZ * 3 // 4) - _BEFORE_R_SAMPLES) / FAST_HZ
 _QRS = bell(_TIMES_S, 0, 0.011) - 0.1 * bell(_TIMES_S, -0.03, 0.009)
 _QRS -= 0.22 * bell(_TIMES_S, 0.03, 0.01)
 _BEAT = _QRS + 0.12 * bell(_TIMES_S, -0.17, 0.022) + 0.26 * bell(_TIMES_S, 0.27, 0.05)
 _PULSE = bell(_TIMES_S, -0.03, 0.07) + 0.45 * bell(_TIMES_S, 0.2, 0.1)
-_PULSE_DELAY = FAST_HZ // 8
+_PULSE_DELAY_SAMPLES = FAST_HZ // 8
 
 
 @dataclass(frozen=True)
@@ -46,20 +46,22 @@ def draw_beats(
 def ecg_signal_uv(random: Generator, beats: Beats) -> Signal:
     signal = upsample(25 * drift(random, len(beats.rate_bpm), 2), FAST_HZ)
     signal += white_noise(random, len(signal), 8)
-    stamp(signal, beats.r_samples - _BEFORE_R, _BEAT, around(random, 1000, 0.2) * beats.gains)
+    stamp(
+        signal, beats.r_samples - _BEFORE_R_SAMPLES, _BEAT, around(random, 1000, 0.2) * beats.gains
+    )
     return signal
 
 
 def add_r_wave_artefact(eeg_uv: Signal, beats: Beats, amplitude_uv: float) -> None:
     reach = FAST_HZ // 16
-    shape = _QRS[_BEFORE_R - reach : _BEFORE_R + reach + 1]
+    shape = _QRS[_BEFORE_R_SAMPLES - reach : _BEFORE_R_SAMPLES + reach + 1]
     stamp(eeg_uv, beats.r_samples - reach, shape, amplitude_uv * beats.gains)
 
 
 def pleth_signal(random: Generator, beats: Beats) -> Signal:
     signal = white_noise(random, len(beats.rate_bpm) * FAST_HZ, 0.002)
     sizes = 0.6 * beats.gains * np.exp(0.15 * drift(random, len(beats.gains), 20))
-    stamp(signal, beats.r_samples + _PULSE_DELAY, _PULSE, sizes)
+    stamp(signal, beats.r_samples + _PULSE_DELAY_SAMPLES, _PULSE, sizes)
     signal -= 0.2
     return signal
 

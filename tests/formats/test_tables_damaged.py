@@ -14,7 +14,7 @@ from cohort.errors import InputError
 from cohort.formats.covariates import read_covariates
 from cohort.formats.tables import TableSettings, has_columns, read_table
 from cohort.formats.toml import read_toml
-from cohort.formats.values import parse_clock_s, parse_date, parse_flag
+from cohort.formats.values import date_readings, parse_clock_s, parse_flag
 
 TABLE = (
     "id,bmi,income,visit,lights,site\n"
@@ -91,7 +91,7 @@ def test_a_damaged_job_file_gives_a_result_or_an_input_error(path, damage):
 @settings(max_examples=200)
 @given(st.text("0123456789:./-, tzapmhjne+²٣", max_size=24))
 def test_no_cell_makes_a_parser_raise(text):
-    parse_date(text, "dmy")
+    date_readings(text)
     parse_flag(text)
     assert 0 <= (parse_clock_s(text, day_fraction=True) or 0) < 86400
 

@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from cohort.formats.values import is_missing, parse_clock_s, parse_date, parse_flag
+from cohort.formats.values import date_readings, is_missing, parse_clock_s, parse_flag
 
 
 @pytest.mark.parametrize("text", [None, "", " ", "NA", "n/a", "NaN", "NULL", ".", "-", "#N/A"])
@@ -71,19 +71,17 @@ def test_a_fraction_of_a_day_is_a_time_only_on_request():
     ],
 )
 def test_a_date_that_shows_its_order_needs_no_setting(text):
-    assert parse_date(text) == date(2024, 1, 31)
+    assert set(date_readings(text).values()) == {date(2024, 1, 31)}
 
 
-def test_an_ambiguous_date_needs_its_order():
-    assert parse_date("01/02/2024") is None
-    assert parse_date("01/02/2024", "dmy") == date(2024, 2, 1)
-    assert parse_date("01/02/2024", "mdy") == date(2024, 1, 2)
-    assert parse_date("24/01/02", "ymd") == date(2024, 1, 2)
+def test_an_ambiguous_date_has_a_reading_for_each_order():
+    assert date_readings("01/02/2024") == {"dmy": date(2024, 2, 1), "mdy": date(2024, 1, 2)}
+    assert date_readings("24/01/02")["ymd"] == date(2024, 1, 2)
 
 
 @pytest.mark.parametrize("text", ["2023-02-29", "2024-13-01", "0000-00-00", "45322", "1.2.3"])
-def test_an_impossible_date_is_none(text):
-    assert parse_date(text, "dmy") is None
+def test_an_impossible_date_has_no_reading(text):
+    assert date_readings(text) == {}
 
 
 def test_flags_are_true_false_or_unknown():

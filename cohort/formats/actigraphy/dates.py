@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 
 from cohort.errors import InputError
-from cohort.formats.values import DATE_ORDERS, DateOrder, date_readings
+from cohort.formats.values import DATE_ORDERS, DateOrder, date_readings, orders_that_fit
 
 
 def settle_dates(
@@ -23,8 +23,7 @@ def settle_dates(
         )
     possible = {
         order: [found[order] for found in readings.values()]
-        for order in DATE_ORDERS
-        if all(order in found for found in readings.values())
+        for order in orders_that_fit(readings.values())
     }
     if not possible:
         raise InputError(

@@ -1,10 +1,7 @@
 """Find the table of epochs in a file. Of what an Actiware export has above it, which includes the
 patient's name and birth date, only two numbers and the order of its dates are kept."""
 
-import io
 import re
-import warnings
-from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,7 +11,7 @@ from cohort.formats.actigraphy import words
 from cohort.formats.actigraphy.cells import Cells, read_regular
 from cohort.formats.table_csv import find_header, read_delimited
 from cohort.formats.table_header import MAX_ROWS_ABOVE_HEADER, Grid, normalise_keys
-from cohort.formats.table_xlsx import WORKBOOK_SIGNATURE, read_workbook
+from cohort.formats.table_xlsx import WORKBOOK_SIGNATURE, read_workbook, sheet_tops
 from cohort.formats.tables import Table, TableSettings
 from cohort.formats.text import decode, read_bytes
 from cohort.formats.values import DATE_ORDERS, DateOrder, date_readings
@@ -46,7 +43,7 @@ def read_epoch_table(path: Path, settings: TableSettings) -> tuple[Cells, Preamb
     data = read_bytes(path)
     if data.startswith(WORKBOOK_SIGNATURE):
         sheet = read_workbook(data, path, _KEYS, settings.sheet)
-        above = _text_above(data, sheet.header_line)
+        above = _text_above(data, path, sheet.header_line)
         cells = Cells(path, lambda: _table(path, sheet, settings))
         return cells, _preamble(above) if above else Preamble()
     text, findings = decode(data, path, settings.encoding, cut_short=True)
@@ -71,21 +68,9 @@ def read_epoch_table(path: Path, settings: TableSettings) -> tuple[Cells, Preamb
     return cells, _preamble("\n".join(lines[:first])) if first else Preamble()
 
 
-def _text_above(workbook_data: bytes, header_line: int) -> str:
-    """The rows above the epochs, if the workbook holds one export. It has been read once."""
-    # Imported here because it takes 0.2 s, and most jobs have no workbook.
-    from openpyxl import load_workbook
-
-    texts = []
-    with warnings.catch_warnings(action="ignore"):
-        workbook = load_workbook(io.BytesIO(workbook_data), read_only=True, data_only=True)
-        with closing(workbook):
-            for sheet in workbook.worksheets:
-                sheet.reset_dimensions()
-                rows = sheet.iter_rows(max_row=header_line, values_only=True)
-                lines = ("\t".join(str(cell) for cell in row if cell is not None) for row in rows)
-                texts.append("\n".join(lines))
-    exports = [text for text in texts if is_export(text)]
+def _text_above(workbook_data: bytes, path: Path, header_line: int) -> str:
+    """The rows above the epochs, if the workbook holds one export."""
+    exports = list(filter(is_export, sheet_tops(workbook_data, path, header_line)))
     return exports[0] if len(exports) == 1 else ""
 
 

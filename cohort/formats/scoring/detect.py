@@ -7,7 +7,7 @@ from cohort.errors import CohortError, InputError
 from cohort.formats.edf import read_recording
 from cohort.formats.scoring import columns
 from cohort.formats.scoring.eannot import HEADING, PADDING
-from cohort.formats.scoring.stages_csv import HEADER
+from cohort.formats.scoring.stages_csv import is_stages_header
 from cohort.formats.scoring.wsc import WSC_NAME
 from cohort.formats.tables import has_columns
 from cohort.formats.text import decode, read_start
@@ -61,7 +61,7 @@ def format_of(path: Path) -> str:
     if path.suffix.lower() == ".xlsx":
         return "table"
     lines = _head_lines(path)
-    if any(len(line) < 100 and HEADER.fullmatch(line) for line in lines[:20]):
+    if any(map(is_stages_header, lines[:20])):
         return "stages"
     if WSC_NAME.search(path.name):
         return "wsc"

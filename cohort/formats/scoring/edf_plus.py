@@ -6,12 +6,10 @@ from pathlib import Path
 
 from cohort.findings import Finding
 from cohort.formats.edf import read_annotations, read_recording
+from cohort.formats.edf_fields import REMOVED_DATE
 from cohort.formats.recording import Recording
 from cohort.formats.scoring.clock import DAY_S, between_s, clock_text
 from cohort.formats.scoring.marks import Context, MarkList, ScoringFile
-
-# What EDF+ prescribes for a date that is withheld.
-_BLANKED_DATE = date(1985, 1, 1)
 
 
 def read_edf_plus(path: Path, context: Context) -> ScoringFile:
@@ -64,6 +62,6 @@ def _shift_s(header: Recording, file: ScoringFile, context: Context) -> float:
 
 
 def _days_apart(first: date | None, second: date | None) -> int | None:
-    if first is None or second is None or _BLANKED_DATE in (first, second):
+    if first is None or second is None or REMOVED_DATE in (first, second):
         return None
     return (second - first).days

@@ -26,7 +26,7 @@ from cohort.formats.scoring.marks import (
 )
 from cohort.formats.values import parse_clock_s
 
-HEADER = re.compile(r"\W*start ?time\W*?([,;\t])\W*duration ?\(seconds\)\W+event\W*", re.I)
+_HEADER = re.compile(r"\W*start ?time\W*?([,;\t])\W*duration ?\(seconds\)\W+event\W*", re.I)
 _STAGE = re.compile(r"wake|stage ?[1-4]|rem|unknownstage", re.I)
 
 
@@ -60,20 +60,20 @@ def read_stages_csv(path: Path, context: Context) -> ScoringFile | None:
 
 def _rows(lines: list[str]) -> list[tuple[int, str, str, str]] | None:
     """None also where the times are not clock times, as in a user's file with this header."""
-    first = next((index for index, line in enumerate(lines[:20]) if _is_header(line)), None)
-    if first is None or not (header := HEADER.fullmatch(lines[first])):
+    first = next((index for index, line in enumerate(lines[:20]) if is_stages_header(line)), None)
+    if first is None or not (header := _HEADER.fullmatch(lines[first])):
         return None
     rows = []
     for line_number, line in enumerate(lines[first + 1 :], first + 2):
-        if line.strip(' \t,;"') and not _is_header(line):
+        if line.strip(' \t,;"') and not is_stages_header(line):
             time, seconds, label = [*_split(line, header[1]), "", ""][:3]
             rows.append((line_number, time, seconds, label))
     n_clock_times = sum(":" in time for _, time, _, _ in rows)
     return rows if 2 * n_clock_times > len(rows) else None
 
 
-def _is_header(line: str) -> bool:
-    return len(line) < 100 and HEADER.fullmatch(line) is not None
+def is_stages_header(line: str) -> bool:
+    return len(line) < 100 and _HEADER.fullmatch(line) is not None
 
 
 def _split(line: str, separator: str) -> list[str]:
