@@ -7,7 +7,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import cohort.profiles
-from tests.profile_layouts import HYPNOGRAMS, LAYOUTS, events
+from tests.profile_layouts.cohorts import LAYOUTS
+from tests.profile_layouts.nights import HYPNOGRAMS, events
 from tests.running import run
 
 # These tell where a value came from, or hold a detail that only some formats have.
