@@ -6,7 +6,8 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import pyedflib
 
-from cohort.export.marks import BLANKED_DATE, Mark, Marked
+from cohort.export.marks import Mark, Marked
+from cohort.formats.edf_fields import REMOVED_DATE
 from cohort.kernels.eeg import EPOCH_S
 from cohort.text import printable
 from cohort.version import VERSION
@@ -39,7 +40,7 @@ def write_nsrr_xml(night: Marked, path: Path) -> None:
         EventConcept="Recording Start Time",
         Start=0,
         Duration=night.duration_s,
-        ClockTime=f"{BLANKED_DATE:%d.%m.%y} {night.start:%H.%M.%S}",
+        ClockTime=f"{REMOVED_DATE:%d.%m.%y} {night.start:%H.%M.%S}",
     )
     for mark in (*night.events, *night.stages):
         _add_mark(SubElement(events, "ScoredEvent"), mark)

@@ -2,17 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import datetime, time, timedelta
+from itertools import groupby
 from typing import Any
 
 import polars as pl
 
 from cohort.derive.scorers import AUTO
+from cohort.formats.edf_fields import REMOVED_DATE
 from cohort.kernels.eeg import EPOCH_S
 from cohort.store.reader import Reader
-
-# What EDF+ prescribes for a date that is withheld.
-BLANKED_DATE = date(1985, 1, 1)
 
 # For each: the standard text of EDF+, and the NSRR's concept.
 _STAGES = {
@@ -61,7 +60,7 @@ def marks_of(run: Reader, night: dict[str, Any], scorer: str | None, *, modified
     night_id = night["night_id"]
     stages = run.rows("stages", night_id=night_id, scorer=scorer or night["primary_scorer"])
     store = run.store(night_id) if night["status"] == "ok" else None
-    day = (store and store.recording.start_date) or BLANKED_DATE
+    day = (store and store.recording.start_date) or REMOVED_DATE
     return Marked(
         start=datetime.combine(day, time()) + timedelta(seconds=night["start_clock_s"] or 0),
         duration_s=night["duration_s"] or 0,
@@ -75,19 +74,11 @@ def _runs(stages: pl.DataFrame) -> Iterator[Mark]:
     """From the first epoch of the recording, as viewers count stages from there."""
     if not stages["stage"].count():
         return
-    every = pl.DataFrame(
-        {"epoch": pl.int_range(stages["epoch"][-1] + 1, dtype=pl.Int32, eager=True)}
-    )
-    onset_s = 0
-    for n_epochs, stage in (
-        every.join(stages, on="epoch", how="left", maintain_order="left")["stage"]
-        .rle()
-        .struct.unnest()
-        .rows()
-    ):
-        text, concept = _STAGES[stage]
-        yield Mark(onset_s, n_epochs * EPOCH_S, text, "Stages", concept)
-        onset_s += n_epochs * EPOCH_S
+    by_epoch, onset_s = dict(stages.iter_rows()), 0
+    for stage, run in groupby(map(by_epoch.get, range(max(by_epoch) + 1))):
+        (text, concept), duration_s = _STAGES[stage], len(list(run)) * EPOCH_S
+        yield Mark(onset_s, duration_s, text, "Stages", concept)
+        onset_s += duration_s
 
 
 def _events(run: Reader, night_id: str) -> Iterator[Mark]:

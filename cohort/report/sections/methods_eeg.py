@@ -42,9 +42,10 @@ def _measures(run: Reader, primary: pl.DataFrame) -> Iterator[str]:
     spindles, delta = settings["spindles"], settings["delta"]
     yield (
         f"Spindles ({spindles['min_frequency_hz']} to {spindles['max_frequency_hz']} Hz power "
-        f"above {spindles['ratio']:g} times the epoch's background, or {spindles['excess_uv2']:g} µV² "
-        f"more than it), K-complexes (deeper than {settings['k_complexes']['amplitude_uv']:g} µV) "
-        f"and delta waves (over {delta['amplitude_uv']:g} µV, for {delta['min_duration_s']:g} to "
+        f"above {spindles['ratio']:g} times the epoch's background, or "
+        f"{spindles['excess_uv2']:g} µV² more than it), K-complexes (deeper than "
+        f"{settings['k_complexes']['amplitude_uv']:g} µV) and delta waves (over "
+        f"{delta['amplitude_uv']:g} µV, for {delta['min_duration_s']:g} to "
         f"{delta['max_duration_s']:g} s) were detected by published rules (Younes and Hanly 2016)."
     )
     bands = ", ".join(
