@@ -1,11 +1,10 @@
 """Epochs of EEG that are missing, flat, clipped or outlying. These rules are our own."""
 
 from collections.abc import Iterable
-from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from cohort.kernels.eeg import EPOCH_S, EPOCH_SAMPLES, Eeg, Stretch
 from cohort.kernels.measured import Columns
@@ -31,12 +30,6 @@ class ArtifactSettings(Section):
     """A channel whose median epoch is below this is taken to have the wrong unit."""
     max_plausible_rms_uv: PositiveFloat = 500.0
     """So is one whose median epoch is above this."""
-
-    @model_validator(mode="after")
-    def _limits_are_in_order(self) -> Self:
-        if self.min_plausible_rms_uv > self.max_plausible_rms_uv:
-            raise ValueError("min_plausible_rms_uv must not be above max_plausible_rms_uv")
-        return self
 
 
 def flag(

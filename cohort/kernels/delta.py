@@ -1,9 +1,7 @@
 """Delta-wave duration (Younes and Hanly 2016, supplement)."""
 
-from typing import Self
-
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import NonNegativeFloat, PositiveFloat
 
 from cohort.kernels.eeg import EPOCH_S, Eeg
 from cohort.kernels.measured import Measured
@@ -17,12 +15,6 @@ class DeltaSettings(Section):
     """The shortest delta wave, from one downward zero crossing to the next."""
     max_duration_s: PositiveFloat = 2.0
     """The longest delta wave."""
-
-    @model_validator(mode="after")
-    def _limits_are_in_order(self) -> Self:
-        if self.min_duration_s > self.max_duration_s:
-            raise ValueError("min_duration_s must not be above max_duration_s")
-        return self
 
 
 def measure(eeg: Eeg, settings: DeltaSettings) -> Measured:

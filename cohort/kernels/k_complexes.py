@@ -1,10 +1,9 @@
 """K-complexes (Younes and Hanly 2016, supplement), and the polarity check that they allow."""
 
 from collections.abc import Callable
-from typing import Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from cohort.kernels.eeg import RATE_HZ, Eeg
 from cohort.kernels.measured import Columns, Measured, count_by_half_epoch
@@ -35,14 +34,6 @@ class KComplexSettings(Section):
     """The shortest complex, negative and positive wave together."""
     max_duration_s: float = Field(2.5, gt=0, le=30)
     """The longest complex."""
-
-    @model_validator(mode="after")
-    def _limits_are_in_order(self) -> Self:
-        if self.min_time_to_trough_s > self.max_time_to_trough_s:
-            raise ValueError("min_time_to_trough_s must not be above max_time_to_trough_s")
-        if self.min_duration_s > self.max_duration_s:
-            raise ValueError("min_duration_s must not be above max_duration_s")
-        return self
 
 
 def measure(eeg: Eeg, settings: KComplexSettings) -> Measured:

@@ -1,10 +1,9 @@
 """Sleep spindles (Younes and Hanly 2016, supplement)."""
 
 from math import ceil, floor
-from typing import Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat
 from scipy import fft
 
 from cohort.kernels.eeg import EPOCH_S, RATE_HZ, Eeg
@@ -34,14 +33,6 @@ class SpindleSettings(Section):
     """The fewest raised windows in a row (1 s long, 0.2 s apart) that make a spindle."""
     max_windows: int = Field(12, ge=2, le=50)
     """The most. A longer run is no spindle at all."""
-
-    @model_validator(mode="after")
-    def _limits_are_in_order(self) -> Self:
-        if self.min_frequency_hz > self.max_frequency_hz:
-            raise ValueError("min_frequency_hz must not be above max_frequency_hz")
-        if self.min_windows > self.max_windows:
-            raise ValueError("min_windows must not be above max_windows")
-        return self
 
 
 def measure(eeg: Eeg, settings: SpindleSettings) -> Measured:

@@ -101,5 +101,5 @@ def test_a_limit_is_declared_or_else_held_for_three_samples(extreme, run, counte
 
 
 def test_limits_out_of_order_are_refused():
-    with pytest.raises(ValueError, match="must not be above"):
+    with pytest.raises(ValueError, match="is above max_"):
         ArtifactSettings(min_plausible_rms_uv=600)

@@ -48,5 +48,5 @@ def test_agrees_with_the_plain_rule():
 
 
 def test_limits_out_of_order_are_refused():
-    with pytest.raises(ValueError, match="must not be above"):
+    with pytest.raises(ValueError, match="is above max_"):
         DeltaSettings(min_duration_s=2.1)

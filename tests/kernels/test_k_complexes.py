@@ -88,5 +88,5 @@ def test_agrees_with_the_plain_rule():
 
 @pytest.mark.parametrize("setting", [{"min_time_to_trough_s": 0.5}, {"max_duration_s": 0.4}])
 def test_limits_out_of_order_are_refused(setting):
-    with pytest.raises(ValueError, match="must not be above"):
+    with pytest.raises(ValueError, match="is above max_"):
         KComplexSettings(**setting)

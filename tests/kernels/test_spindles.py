@@ -100,5 +100,5 @@ def test_a_run_that_touches_an_end_of_the_recording_is_left_out(middle_s, count)
 
 @pytest.mark.parametrize("setting", [{"min_frequency_hz": 17}, {"min_windows": 13}])
 def test_limits_out_of_order_are_refused(setting):
-    with pytest.raises(ValueError, match="must not be above"):
+    with pytest.raises(ValueError, match="is above max_"):
         SpindleSettings(**setting)
