@@ -11,7 +11,12 @@ from pydantic import Field
 
 from cohort.derive.scorers import CONSENSUS, CONSENSUS_WEIGHTED, is_computed
 from cohort.section import Section
-from cohort.stats.estimates import Estimate, percentile_interval, resampled_totals
+from cohort.stats.estimates import (
+    Estimate,
+    percentile_interval,
+    resampled_totals,
+    summed_by_subject,
+)
 
 Key = tuple[Any, ...]
 Measures = Callable[[np.ndarray], list[Estimate]]
@@ -98,7 +103,7 @@ class Tally:
         estimates = measures(totals)
         limits, n_subjects = np.full((len(estimates), len(keys), 2), np.nan), []
         for row, (_, night_ids, counts) in enumerate(self.comparisons()):
-            by_subject = _by_subject([subjects[night_id] for night_id in night_ids], counts)
+            by_subject = summed_by_subject([subjects[night_id] for night_id in night_ids], counts)
             n_subjects.append(len(by_subject))
             if len(by_subject) > 1:
                 samples = resampled_totals(by_subject, settings.resamples, settings.seed)
@@ -128,13 +133,6 @@ def merge_frames(tallies: Mapping[str, Tally], frames: Mapping[str, pl.DataFrame
     for name, tally in tallies.items():
         if name in frames:
             tally.merge(frames[name])
-
-
-def _by_subject(subject_ids: list[str], counts: np.ndarray) -> np.ndarray:
-    distinct, index = np.unique(np.array(subject_ids, str), return_inverse=True)
-    totals = np.zeros((len(distinct), *counts.shape[1:]))
-    np.add.at(totals, index, counts)
-    return totals
 
 
 def _rows(keys: pl.DataFrame, estimate: Estimate) -> pl.DataFrame:

@@ -11,7 +11,7 @@ from cohort.derive.model_accuracy import Confusions, Member
 from cohort.derive.model_groups import Grouping
 from cohort.derive.scorers import MODEL_PREFIX
 from cohort.staging.architectures import MODELS
-from cohort.stats.estimates import percentile_interval, resampled_totals
+from cohort.stats.estimates import percentile_interval, resampled_totals, summed_by_subject
 
 Row = dict[str, Any]
 
@@ -63,11 +63,9 @@ def _accuracy(
 ) -> np.ndarray:
     """Percent, by sample and network. The first sample is the cohort; the rest are resamples."""
     counts = np.array([[(own[n].trace(), own[n].sum()) for own in networks] for n in night_ids])
-    distinct, subject = np.unique([subjects[each] for each in night_ids], return_inverse=True)
-    by_subject = np.zeros((distinct.size, len(networks), 2))
-    np.add.at(by_subject, subject, counts)
+    by_subject = summed_by_subject([subjects[each] for each in night_ids], counts)
     totals = by_subject.sum(axis=0)[None]
-    if distinct.size > 1:
+    if len(by_subject) > 1:
         totals = np.vstack(
             [totals, resampled_totals(by_subject, settings.resamples, settings.seed)]
         )

@@ -9,12 +9,12 @@ from cohort.derive.intervals import meeting
 from cohort.derive.runs import Runs
 from cohort.kernels import legs_series
 from cohort.kernels.legs import Rules
+from cohort.stats.event_matching import NO_SPANS
 
 _SCORING = ("night_id", "source")
 _ONE_MOVEMENT_MS = 5_000
 # The AASM's and the WASM's margin to an arousal. The guide gives none.
 _NEAR_MS = 500
-_NO_SPANS = np.empty((0, 2), np.int64)
 
 
 def periodicity(
@@ -32,7 +32,7 @@ def periodicity(
     related, periodic, with_respiratory = np.zeros((3, ordered.height), bool)
     for key, own in Runs.of(ordered, (*_SCORING, "breathing_from", "tags_periodic")):
         night_id, source, lender, tags_periodic = key
-        lent = breathing.get((night_id, lender), _NO_SPANS)
+        lent = breathing.get((night_id, lender), NO_SPANS)
         related[own] = legs_series.respiratory_related(spans[own], lent, rules)
         if not tags_periodic:
             breaks, none = (

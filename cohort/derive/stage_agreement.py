@@ -1,13 +1,15 @@
 """From hypnograms to agreement on stages: in pairs, among all, and against the consensus."""
 
 from collections.abc import Collection, Iterator, Mapping
-from itertools import combinations, pairwise, product
+from itertools import combinations, product
 
 import numpy as np
 import polars as pl
 
 from cohort.derive.agreement import PAIR, AgreementSettings, Measures, Tally, reference_first
+from cohort.derive.hypnograms import stage_codes
 from cohort.derive.keys import HYPNOGRAM
+from cohort.derive.runs import Runs
 from cohort.derive.scorers import panel
 from cohort.kernels.consensus import FEWEST_PEOPLE
 from cohort.kernels.hypnogram import STAGE_NAMES, UNSCORED
@@ -24,20 +26,14 @@ Coded = dict[tuple[str, str], dict[str, np.ndarray]]
 
 def coded_hypnograms(hypnograms: pl.DataFrame) -> Coded:
     """Placed by epoch number, so that scorings which start or end apart still line up."""
-    code = pl.col("stage").cast(pl.Enum(STAGE_NAMES)).to_physical().cast(pl.Int8)
-    given = hypnograms.select(code.fill_null(UNSCORED)).to_series().to_numpy()
-    epochs = hypnograms["epoch"].to_numpy()
-    # A hypnogram's rows lie together as a rule, and finding runs is far cheaper than grouping.
-    starts_run = pl.any_horizontal(pl.col(key).ne_missing(pl.col(key).shift()) for key in HYPNOGRAM)
-    runs = hypnograms.select(HYPNOGRAM).with_row_index("first").filter(starts_run)
-    bounds = pairwise([*runs["first"], len(epochs)])
+    given, epochs = stage_codes(hypnograms["stage"]), hypnograms["epoch"].to_numpy()
     n_epochs = epochs.max(initial=0) + 1
     coded: Coded = {}
-    for (_, night_id, scorer, scoring), (first, stop) in zip(runs.rows(), bounds, strict=True):
-        if (given[first:stop] != UNSCORED).any():
+    for (night_id, scorer, scoring), own in Runs.of(hypnograms, HYPNOGRAM):
+        if (given[own] != UNSCORED).any():
             scorers = coded.setdefault((night_id, scoring), {})
             codes = scorers.setdefault(scorer, np.full(n_epochs, UNSCORED, np.int8))
-            codes[epochs[first:stop]] = given[first:stop]
+            codes[epochs[own]] = given[own]
     return {key: _trimmed(scorers) for key, scorers in coded.items()}
 
 

@@ -8,6 +8,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from cohort.kernels.eeg import EPOCH_S, EPOCH_SAMPLES, Eeg, Stretch
 from cohort.kernels.measured import Columns
+from cohort.kernels.windows import mean_square
 from cohort.section import Section
 
 _FLAT_PIECE_S = 3
@@ -45,9 +46,9 @@ def flag(
     power_uv2, slope_uv2 = np.empty((2, eeg.n_epochs), epochs_uv.dtype)
     for first in range(0, eeg.n_epochs, _EPOCHS_AT_ONCE):
         batch = slice(first, first + _EPOCHS_AT_ONCE)
-        power_uv2[batch] = _mean_square(epochs_uv[batch])
+        power_uv2[batch] = mean_square(epochs_uv[batch])
         # The first difference weighs fast activity, such as muscle, that slow waves would hide.
-        slope_uv2[batch] = _mean_square(np.diff(epochs_uv[batch], axis=1))
+        slope_uv2[batch] = mean_square(np.diff(epochs_uv[batch], axis=1))
     outlier = power_uv2 > settings.outlier_rms_uv**2
     for power in (power_uv2[measurable], slope_uv2[measurable]):
         outlier[measurable] |= power > settings.outlier_ratio * _running_median(power)
@@ -116,10 +117,6 @@ def _in_runs_of_three(positions: np.ndarray) -> np.ndarray:
     in_run = np.zeros(positions.size, bool)
     in_run[starts[:, None] + np.arange(3)] = True
     return positions[in_run]
-
-
-def _mean_square(rows: np.ndarray) -> np.ndarray:
-    return np.einsum("ij,ij->i", rows, rows) / rows.shape[1]
 
 
 def _running_median(values: np.ndarray) -> np.ndarray:

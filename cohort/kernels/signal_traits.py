@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cohort.kernels.eeg import EPOCH_S, Stretch
+from cohort.kernels.windows import mean_square
 
 PIECE_S = 3
 PIECES_PER_EPOCH = EPOCH_S // PIECE_S
@@ -48,7 +49,7 @@ def measure_traits(
     is_recorded, span, excerpts = _cut(stretches, rate_hz, n_epochs, n_samples, stride)
     at_limit = _at_limit(excerpts, is_recorded)
     levels = _remove_levels(excerpts)
-    variance = _mean_square(excerpts)
+    variance = mean_square(excerpts)
     basis = _mains_basis(n_samples, rate_hz / stride)
     hum = np.square(basis.T @ excerpts.T).sum(axis=0) / n_samples
     without_hum = np.maximum(variance - hum, 0)
@@ -57,7 +58,7 @@ def measure_traits(
     return Traits(
         is_recorded=_by_epoch(is_recorded),
         span=_by_epoch(span),
-        roughness=_by_epoch(np.sqrt(_mean_square(excerpts @ second_difference))),
+        roughness=_by_epoch(np.sqrt(mean_square(excerpts @ second_difference))),
         hum_share=_by_epoch(hum / np.maximum(variance, 1e-12)),
         rms=np.sqrt(_by_epoch(without_hum).mean(axis=1) + _by_epoch(levels).var(axis=1)),
         share_at_limit=at_limit.reshape(n_epochs, -1).mean(axis=1, dtype=np.float32),
@@ -117,10 +118,6 @@ def _remove_levels(rows: np.ndarray) -> np.ndarray:
     mean = np.einsum("ij->i", rows) / rows.shape[1]
     rows -= mean[:, None]
     return first + mean
-
-
-def _mean_square(rows: np.ndarray) -> np.ndarray:
-    return np.einsum("ij,ij->i", rows, rows) / rows.shape[1]
 
 
 def _by_epoch(values: np.ndarray) -> np.ndarray:

@@ -20,10 +20,6 @@ class Waves:
     peak_uv: np.ndarray
 
 
-def find_waves(signal_uv: np.ndarray, rate_hz: float) -> Waves:
-    return find_waves_both_ways(signal_uv, rate_hz)[0]
-
-
 def find_waves_both_ways(signal_uv: np.ndarray, rate_hz: float) -> tuple[Waves, Waves]:
     """Those of the signal, and of the signal upside down: the same halves, paired the other way.
 

@@ -1,4 +1,4 @@
-"""Cut many short windows out of a long signal."""
+"""Many short windows of a long signal, one to a row."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,3 +16,7 @@ def windows_at(samples: np.ndarray, starts: np.ndarray, length: int) -> np.ndarr
     if (overhangs := (starts < 0) | (starts > last)).any():
         rows[overhangs] = samples.take(starts[overhangs, None] + np.arange(length), mode="clip")
     return rows
+
+
+def mean_square(rows: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", rows, rows) / rows.shape[1]

@@ -1,10 +1,10 @@
 """What a staging model gives."""
 
+from cohort.kernels.hypnogram import STAGE_NAMES
 from cohort.schema.columns import NIGHT_ID, ONSET_S, Table, flag, number, text
 
-_STAGES = ("W", "N1", "N2", "N3", "REM")
-PROBABILITIES = tuple(f"p_{stage.lower()}" for stage in _STAGES)
-VARIANCES = tuple(f"variance_{stage.lower()}" for stage in _STAGES)
+PROBABILITIES = tuple(f"p_{stage.lower()}" for stage in STAGE_NAMES)
+VARIANCES = tuple(f"variance_{stage.lower()}" for stage in STAGE_NAMES)
 
 MODEL = text("model", "`yasa`, or `model_NAME` for one that was trained or imported.")
 MODEL_SYNTHETIC = flag(
@@ -24,7 +24,7 @@ HYPNODENSITY = Table(
         number("duration_s", "Length of the segment.", "s"),
         *(
             number(name, f"Probability of {stage}. Null where an input is flat or missing.")
-            for name, stage in zip(PROBABILITIES, _STAGES, strict=True)
+            for name, stage in zip(PROBABILITIES, STAGE_NAMES, strict=True)
         ),
         *(
             number(name, f"Variance of `{of}` over an ensemble's members. Null for a single model.")

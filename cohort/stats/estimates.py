@@ -32,6 +32,14 @@ def beyond_chance(observed: np.ndarray, chance: np.ndarray) -> np.ndarray:
     return share(observed - chance, 1 - chance)
 
 
+def summed_by_subject(subject_ids: list[str], counts: np.ndarray) -> np.ndarray:
+    """From a row for each night to one for each subject, in order of name."""
+    distinct, index = np.unique(np.array(subject_ids, str), return_inverse=True)
+    totals = np.zeros((len(distinct), *counts.shape[1:]))
+    np.add.at(totals, index, counts)
+    return totals
+
+
 def resampled_totals(by_subject: np.ndarray, resamples: int, seed: int) -> np.ndarray:
     """The sum over subjects, the first axis, in each bootstrap sample of them."""
     return np.tensordot(_times_drawn(len(by_subject), resamples, seed), by_subject, 1)
