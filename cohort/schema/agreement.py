@@ -47,7 +47,7 @@ AGREEMENT = Table(
         text(
             "reference",
             "Whom precision and recall take as right: a consensus before a person, a person "
-            "before `auto`, and otherwise `scorer_a`.",
+            "before a detector or a staging model, and otherwise `scorer_a`.",
         ),
         number("value", "The measure."),
         Column(
