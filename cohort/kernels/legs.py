@@ -8,6 +8,7 @@ from pydantic import Field
 
 from cohort.kernels.eeg import Stretch
 from cohort.kernels.high_pass import high_pass
+from cohort.kernels.masks import runs
 from cohort.kernels.measured import Columns
 from cohort.section import Section
 
@@ -67,7 +68,7 @@ def resting_level(rms: np.ndarray) -> np.ndarray:
     from scipy.ndimage import percentile_filter
 
     rest = np.full_like(rms, np.nan)
-    for first, stop in zip(*_runs(~np.isnan(rms)), strict=True):
+    for first, stop in runs(~np.isnan(rms)):
         own = rms[first:stop]
         blocks = np.pad(own, (0, -own.size % _BLOCK), "symmetric").reshape(-1, _BLOCK)
         medians = np.sort(blocks, axis=1)[:, _BLOCK // 2]
@@ -93,7 +94,7 @@ def by_background(rms_steps: np.ndarray, settings: LegSettings) -> Columns:
 
 def _movements(rms: np.ndarray, onset_level: np.ndarray, end_level: np.ndarray) -> Columns:
     """Those of 0.5 s or more. `sustained` is the WASM's rule of shape."""
-    first, stop = _runs(rms > end_level)
+    first, stop = runs(rms > end_level).T
     is_last = np.append(first[1:] - stop[:-1] >= _HALF_SECOND, True)[: first.size]
     first, stop = first[np.roll(is_last, 1)], stop[is_last]
     high = np.append(np.flatnonzero(rms >= onset_level), rms.size)
@@ -119,11 +120,6 @@ def _half_second_median(rms: np.ndarray) -> np.ndarray:
     one = np.maximum(np.minimum(a, b), np.minimum(c, d))
     other = np.minimum(np.maximum(a, b), np.maximum(c, d))
     return np.asarray(np.clip(centre, np.minimum(one, other), np.maximum(one, other)))
-
-
-def _runs(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return edges[::2], edges[1::2]
 
 
 def _count(flags: np.ndarray, first: np.ndarray, stop: np.ndarray) -> np.ndarray:

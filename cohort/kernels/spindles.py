@@ -7,6 +7,7 @@ from pydantic import Field, PositiveFloat
 from scipy import fft
 
 from cohort.kernels.eeg import EPOCH_S, RATE_HZ, Eeg
+from cohort.kernels.masks import runs
 from cohort.kernels.measured import Columns, Measured, count_by_half_epoch
 from cohort.kernels.windows import windows_at
 from cohort.section import Section
@@ -92,8 +93,8 @@ def find_runs(power_uv2: np.ndarray, settings: SpindleSettings) -> tuple[np.ndar
     raised = (by_epoch > settings.ratio * background) | (
         by_epoch - background > settings.excess_uv2
     )
-    edges = np.flatnonzero(np.diff(raised.ravel(), prepend=False, append=False))
-    first, count = edges[::2], edges[1::2] - edges[::2]
+    first, stop = runs(raised.ravel()).T
+    count = stop - first
     is_spindle = (count >= settings.min_windows) & (count <= settings.max_windows)
     return first[is_spindle], count[is_spindle]
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from cohort.kernels import masks
 from cohort.kernels.actigraphy.settings import ActigraphySettings
 
 Floats = NDArray[np.float64]
@@ -56,8 +57,7 @@ def sleep_period(
 
 
 def runs(mask: Mask) -> list[Span]:
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
+    return [(first, stop) for first, stop in masks.runs(mask).tolist()]
 
 
 def _immobile_windows(

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cohort.kernels.breathing.traces import ahead, n_samples, runs
+from cohort.kernels.breathing.traces import ahead, n_samples
+from cohort.kernels.masks import runs
 
 # From rows of earlier amplitudes, highest first and padded with NaN, to one baseline a row.
 BaselineRule = Callable[[np.ndarray], np.ndarray]

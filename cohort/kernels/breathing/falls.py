@@ -8,7 +8,8 @@ from cohort.kernels.breathing.breaths import BaselineRule, Breaths, baseline_tra
 from cohort.kernels.breathing.edges import margins
 from cohort.kernels.breathing.sensors import Sensor, usual_breath
 from cohort.kernels.breathing.settings import BreathingSettings
-from cohort.kernels.breathing.traces import ahead, median, n_samples, runs, span_ahead
+from cohort.kernels.breathing.traces import ahead, median, n_samples, span_ahead
+from cohort.kernels.masks import runs
 
 _BREATH_LIMITS_S = (2, 8)
 # Against so small a baseline, an event would be a lull in the noise.

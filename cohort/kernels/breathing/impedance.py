@@ -7,8 +7,9 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from cohort.kernels.breathing.sensors import is_constant
-from cohort.kernels.breathing.traces import ahead, covered_by, n_samples, runs, smooth, to_trace
+from cohort.kernels.breathing.traces import ahead, covered_by, n_samples, smooth, to_trace
 from cohort.kernels.eeg import Stretch
+from cohort.kernels.masks import runs
 
 # Samples in each cycle of the forcing, to keep it apart from its mirror image.
 FEWEST_SAMPLES_A_CYCLE = 2.5

@@ -10,12 +10,12 @@ from cohort.kernels.breathing.traces import (
     RATE_HZ,
     covered_by,
     n_samples,
-    runs,
     smooth,
     span_ahead,
     to_trace,
 )
 from cohort.kernels.eeg import Stretch
+from cohort.kernels.masks import runs
 
 LOWEST_RATE_HZ = 1
 

@@ -70,13 +70,6 @@ def median(values: np.ndarray) -> float:
     return (float(ordered[(ordered.size - 1) // 2]) + float(ordered[ordered.size // 2])) / 2
 
 
-def runs(is_set: np.ndarray) -> np.ndarray:
-    """One row for each run of True: its first index, and the one after its last."""
-    padded = np.zeros(is_set.size + 2, bool)
-    padded[1:-1] = is_set
-    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
-
-
 def covered_by(spans: Iterable[Sequence[int]], size: int) -> np.ndarray:
     is_covered = np.zeros(size, bool)
     for first, stop in spans:
