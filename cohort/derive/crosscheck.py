@@ -16,6 +16,7 @@ from cohort.stats.describe import Sample, correlation, mean, standard_deviation
 
 # Less than this is the rounding of floats, not a night that differs.
 _LEAST_DIFFERENCE = 1e-9
+_NIGHTS_LISTED = 10
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Pair:
 
 
 def crosscheck(
-    dataset: pl.DataFrame, pairs: Sequence[Pair], n_largest: int
+    dataset: pl.DataFrame, pairs: Sequence[Pair]
 ) -> tuple[pl.DataFrame, pl.DataFrame, list[Finding]]:
     """The tables `crosscheck` and `crosscheck_nights`."""
     nights = dataset.filter(pl.col("status") == "ok")
@@ -37,7 +38,7 @@ def crosscheck(
             continue
         names = {"variable": pair.ours.name, "their_column": pair.their_column}
         summaries.append(names | {"unit": pair.ours.unit} | _summary(ours, theirs))
-        largest += [names | row for row in _largest(own["night_id"], ours, theirs, n_largest)]
+        largest += [names | row for row in _largest(own["night_id"], ours, theirs)]
     return (
         pl.DataFrame(summaries, CROSSCHECK.schema),
         pl.DataFrame(largest, CROSSCHECK_NIGHTS.schema),
@@ -86,7 +87,7 @@ def _summary(ours: Sample, theirs: Sample) -> dict[str, Any]:
     }
 
 
-def _largest(night_ids: pl.Series, ours: Sample, theirs: Sample, most: int) -> list[dict[str, Any]]:
+def _largest(night_ids: pl.Series, ours: Sample, theirs: Sample) -> list[dict[str, Any]]:
     sizes = np.nan_to_num(np.abs(ours - theirs))
     return [
         {
@@ -96,6 +97,8 @@ def _largest(night_ids: pl.Series, ours: Sample, theirs: Sample, most: int) -> l
             "theirs": theirs[row],
             "difference": ours[row] - theirs[row],
         }
-        for rank, row in enumerate(np.argsort(-sizes, kind="stable")[:most].tolist(), start=1)
+        for rank, row in enumerate(
+            np.argsort(-sizes, kind="stable")[:_NIGHTS_LISTED].tolist(), start=1
+        )
         if sizes[row] > _LEAST_DIFFERENCE
     ]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import polars as pl
-from pydantic import NonNegativeInt, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from cohort.errors import CohortError, did_you_mean
 from cohort.formats.tables import normalise_name
@@ -22,8 +22,6 @@ class SummarySettings(Section):
     reason_column: str | None = None
     """The covariate that says why a person has no night. By default `nonparticipation_reason`,
     or what the profile names."""
-    n_largest_differences: NonNegativeInt = 10
-    """How many nights `crosscheck_nights` lists for each variable."""
 
     @field_validator("variables", "continuous", "categorical", mode="before")
     @classmethod

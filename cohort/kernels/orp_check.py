@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import Field, PositiveInt
 
 from cohort.kernels.orp_table import ORP_MAX
 from cohort.section import Section
@@ -23,8 +23,6 @@ class OrpSettings(Section):
     """The share of the reference that wake is weighted to."""
     arousals_as_wake: bool = False
     """Count a 3 s piece that touches a scored arousal as wake, as the patent does."""
-    prior_pieces: PositiveFloat = 10.0
-    """How many pieces' worth of weight pulls each pattern toward the smooth model."""
     folds: int = Field(10, ge=2, le=100)
     """Subjects are dealt into this many groups, each scored by a table fitted on the others."""
     cutoff: float = Field(1.5, gt=0, lt=ORP_MAX)

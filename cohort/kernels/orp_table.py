@@ -18,6 +18,8 @@ N_PATTERNS = 10**N_BANDS
 _LEVELS_PER_DECADE = 500
 _LOWEST_DECADE = -4
 N_LEVELS = 12 * _LEVELS_PER_DECADE
+# The weight, in pieces, that pulls each pattern toward the smooth model.
+_PRIOR_PIECES = 10.0
 
 
 @dataclass(frozen=True)
@@ -79,17 +81,17 @@ def fit_ranks(level_counts: np.ndarray, wake_share: float) -> Ranks:
     return Ranks(np.array([np.searchsorted(band, deciles) + 1 for band in share_so_far]))
 
 
-def fit_orp(pattern_counts: np.ndarray, wake_share: float, prior_pieces: float) -> np.ndarray:
+def fit_orp(pattern_counts: np.ndarray, wake_share: float) -> np.ndarray:
     """2.5 times each pattern's share of wake, at `wake_share` overall.
 
-    Each pattern also gets `prior_pieces` imagined pieces that follow a smooth model of its ranks,
+    Each pattern also gets a few imagined pieces that follow a smooth model of its ranks,
     so that a rare or unseen pattern takes after its neighbours.
     """
     shares = np.array([[1 - wake_share], [wake_share]])
     weights = shares * pattern_counts.sum() / pattern_counts.sum(axis=1, keepdims=True)
     sleep, wake = weights * pattern_counts
     smooth = _smooth_wake_probability(wake, sleep + wake)
-    return ORP_MAX * (wake + prior_pieces * smooth) / (sleep + wake + prior_pieces)
+    return ORP_MAX * (wake + _PRIOR_PIECES * smooth) / (sleep + wake + _PRIOR_PIECES)
 
 
 def _smooth_wake_probability(wake: np.ndarray, total: np.ndarray) -> np.ndarray:

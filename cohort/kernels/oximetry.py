@@ -11,6 +11,8 @@ LEVELS_PERCENT = (95, 90, 85, 80, 75)
 
 # A step of the file's scale that is coarser than this cannot show tenths.
 _COARSE_STEP_PERCENT = 0.15
+# Readings between two breaks are an artefact if they last less than this.
+_SHORTEST_STRETCH_S = 10
 _LONGEST_EVENT_S = 600
 
 
@@ -19,8 +21,6 @@ class OximetrySettings(Section):
     """A reading below this, or above 100, is an artefact."""
     jump_percent: PositiveFloat = 10.0
     """Blood cannot change by more than this in a second: such a jump breaks the signal."""
-    shortest_stretch_s: int = Field(10, ge=1)
-    """Readings between two breaks are an artefact if they last less than this."""
     bad_status: tuple[int, ...] = (2, 3)
     """Values of the oximeter's status channel that mark an artefact: poor, and sensor off."""
     min_valid_share: float = Field(0.25, ge=0, le=1)
@@ -45,7 +45,7 @@ def clean_spo2(
         valid &= ~np.isin(np.rint(status), settings.bad_status)
     breaks = (valid[1:] != valid[:-1]) | (np.abs(np.diff(percent)) > settings.jump_percent)
     stretch = np.concatenate([[0], np.cumsum(breaks)])[: percent.size]
-    valid &= np.bincount(stretch)[stretch] >= settings.shortest_stretch_s
+    valid &= np.bincount(stretch)[stretch] >= _SHORTEST_STRETCH_S
     return np.where(valid, percent, np.nan)
 
 

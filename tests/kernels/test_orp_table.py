@@ -70,27 +70,26 @@ def test_a_common_pattern_gets_its_share_of_wake(more_wake):
     counts[:, [9000, 4444, 9]] = [[500_000, 500_000, 0], [0, 250_000, 750_000]]
     counts[1] *= more_wake
     shared = 2.5 * 0.3 * 0.25 / (0.3 * 0.25 + 0.7 * 0.5)
-    orp = fit_orp(counts, 0.3, 10)
+    orp = fit_orp(counts, 0.3)
     assert orp[[9000, 4444, 9]] == pytest.approx([0, shared, 2.5], abs=1e-3)
 
 
-@pytest.mark.parametrize("prior_pieces", [1, 10])
-def test_rare_and_unseen_patterns_shrink_to_scikit_learns_logistic_model(prior_pieces):
+def test_rare_and_unseen_patterns_shrink_to_scikit_learns_logistic_model():
     counts = seeded_counts()
     sleep, wake = counts / counts.sum(axis=1, keepdims=True) * [[0.7], [0.3]] * counts.sum()
     terms = PolynomialFeatures(2, include_bias=False).fit_transform(DIGITS / 4.5 - 1)
     model = LogisticRegression(solver="newton-cholesky", tol=1e-10)
     model.fit(np.vstack([terms, terms]), np.repeat([0, 1], 10_000), np.r_[sleep, wake])
     smooth = model.predict_proba(terms)[:, 1]
-    expected = 2.5 * (wake + prior_pieces * smooth) / (sleep + wake + prior_pieces)
+    expected = 2.5 * (wake + 10 * smooth) / (sleep + wake + 10)
     assert (counts.sum(axis=0) == 0).sum() > 100
-    np.testing.assert_allclose(fit_orp(counts, 0.3, prior_pieces), expected, atol=1e-5)
+    np.testing.assert_allclose(fit_orp(counts, 0.3), expected, atol=1e-5)
 
 
 def test_unseen_patterns_take_after_their_neighbours_when_the_states_share_none():
     counts = np.zeros((2, 10_000), int)
     counts[0, 9000] = counts[1, 9] = 10**7
-    orp = fit_orp(counts, 0.3, 10)
+    orp = fit_orp(counts, 0.3)
     assert np.all((orp >= 0) & (orp <= 2.5))
     assert orp[8001] < 0.1
     assert orp[1008] > 2.4

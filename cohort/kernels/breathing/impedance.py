@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from cohort.kernels.breathing.sensors import is_constant
+from cohort.kernels.breathing.sensors import FLAT_S, is_constant
 from cohort.kernels.breathing.traces import ahead, covered_by, n_samples, smooth, to_trace
 from cohort.kernels.eeg import Stretch
 from cohort.kernels.masks import runs
@@ -33,11 +33,11 @@ class Scaled:
     offset: float = 0.0
 
 
-def recorded_impedance(channel: Scaled, duration_s: float, flat_s: float) -> np.ndarray:
+def recorded_impedance(channel: Scaled, duration_s: float) -> np.ndarray:
     steps = to_trace(channel.stretches, channel.rate_hz, duration_s)
     values = steps * np.float32(channel.gain) + np.float32(channel.offset)
     modulus = np.abs(values)
-    is_flat = is_constant(channel.stretches, channel.rate_hz, flat_s, steps.size)
+    is_flat = is_constant(channel.stretches, channel.rate_hz, FLAT_S, steps.size)
     # A closed airway can drive the channel to its top, where it is constant and still true.
     is_at_top = modulus > 2 * np.nanmedian(modulus) if is_flat.any() else is_flat
     modulus[(is_flat & ~is_at_top) | _swings_about_zero(values)] = np.nan

@@ -18,6 +18,8 @@ from cohort.kernels.eeg import Stretch
 from cohort.kernels.masks import runs
 
 LOWEST_RATE_HZ = 1
+# A sensor that is exactly constant for this long is off.
+FLAT_S = 10.0
 
 # A recorder with fewer steps may write a constant for a true apnea.
 _STEPS_IN_BREATH = 256
@@ -48,7 +50,7 @@ def prepare_sensor(
     usual = usual_breath(trace)
     width = n_samples(settings.dead_s)
     dead = runs(span_ahead(trace, width) <= _DEAD_SHARE * usual) + np.array([0, width - 1])
-    flat_s = settings.flat_s if usual > _STEPS_IN_BREATH else settings.dead_s
+    flat_s = FLAT_S if usual > _STEPS_IN_BREATH else settings.dead_s
     is_off = covered_by(dead, trace.size) | is_constant(stretches, rate_hz, flat_s, trace.size)
     trace[is_off] = np.nan
     return Sensor(name, trace)

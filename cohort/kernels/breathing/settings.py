@@ -74,9 +74,6 @@ class BreathingSettings(Section):
     """The shortest event."""
     max_duration_s: float = Field(240.0, le=1800)
     """The longest event. A longer fall is a change in the sensor."""
-    flat_s: float = Field(10.0, ge=2)
-    """A sensor is off if it is exactly constant for this long, and a breath spans over 256 of
-    the recorder's steps."""
     dead_s: float = Field(60.0, ge=10)
     """A sensor is off if it moves by under 0.5 % of its usual breath for this long."""
     steltner: SteltnerSettings = SteltnerSettings()

@@ -34,7 +34,7 @@ def test_derived_impedance_is_pressure_over_flow_where_there_is_forcing(
 def test_a_flat_impedance_channel_is_unknown_unless_it_is_at_its_top():
     values = 5 + np.sin(np.arange(3000) / 6)
     values[500:700], values[1500:1700] = 0, 50
-    impedance = recorded_impedance(scaled(values, 10, 0.01), 300, 10)
+    impedance = recorded_impedance(scaled(values, 10, 0.01), 300)
     assert np.isnan(impedance[500:700]).all()
     assert impedance[1500:1700] == pytest.approx(50)
 
@@ -44,7 +44,7 @@ def test_an_impedance_channel_is_unknown_while_it_hisses_about_zero(sign):
     values = 5 + np.sin(np.arange(3000) / 6)
     values[1000:2000] = np.random.default_rng(0).normal(0, 0.05, 1000)
     values[300] = -1
-    impedance = recorded_impedance(scaled(sign * values, 10, 0.01), 300, 10)
+    impedance = recorded_impedance(scaled(sign * values, 10, 0.01), 300)
     assert np.isnan(impedance[1000:2000]).all()
     assert not np.isnan(impedance[np.r_[:900, 2100:3000]]).any()
 
