@@ -16,7 +16,7 @@ HYPNODENSITY_FEATURES = Table(
         text("feature", "Its name, such as `w_n2_rem_mean`. Each set defines it in its own way."),
         number("value", "Its value, before any scaling. Null where it is undefined."),
         number("segment_s", "The hypnodensity's segment length, on which values depend.", "s"),
-        flag("synthetic", "Whether the stager was trained on simulated data."),
+        flag("model_synthetic", "Whether the stager was trained on simulated data."),
     ),
 )
 
@@ -39,7 +39,7 @@ NARCOLEPSY_SCORES = Table(
         number("distance", "To the nearest training night. Beyond 1 the night gets no score."),
         integer("n_undefined", "How many of the model's features are null, and taken as typical."),
         flag("in_training", "Whether the model was fitted on this night, and so knew its label."),
-        flag("synthetic", "Whether the model, or its stager, was trained on simulated data."),
+        flag("model_synthetic", "Whether the model, or its stager, was trained on simulated data."),
         text("notice", "That this is for research, not diagnosis, and whether it is synthetic."),
     ),
 )
