@@ -14,7 +14,6 @@ from cohort.findings import Finding
 from cohort.pipeline.actigraphy.running import Subjects
 from cohort.pipeline.actigraphy.subject import run_subject
 from cohort.pipeline.claim import claimed
-from cohort.pipeline.discover import file_stem
 from cohort.pipeline.joins_step import joined_parts
 from cohort.pipeline.night import run_night
 from cohort.pipeline.nights import Nights
@@ -33,6 +32,7 @@ from cohort.pipeline.workers import StartWorkers, Workers
 from cohort.store.atomic import discard
 from cohort.store.checkpoints import CORRUPT
 from cohort.store.output import Output
+from cohort.store.stem import file_stem
 from cohort.store.tables import refuse_foreign_files, table_files
 from cohort.version import VERSION
 

@@ -21,8 +21,6 @@ from cohort.staging.narcolepsy.settings import NarcolepsySettings, StagerIdentit
 from cohort.store.checkpoints import Step
 from cohort.store.narcolepsy_model import load_model
 
-__all__ = ["Narcolepsy", "StagerIdentity", "check_narcolepsy"]
-
 _SCORED = {
     "night_id": pl.String,
     "score": pl.Float64,

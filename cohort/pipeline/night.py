@@ -9,7 +9,7 @@ from cohort.errors import InputError
 from cohort.findings import Finding
 from cohort.pipeline.breathing_step import BREATHING, breathing_step
 from cohort.pipeline.channel_step import channel_rows, primary_leads, usable_leads
-from cohort.pipeline.discover import NightFiles, file_stem
+from cohort.pipeline.discover import NightFiles
 from cohort.pipeline.eeg_leads import find_eeg_leads, whole_epochs
 from cohort.pipeline.eeg_steps import SavedSteps, eeg_steps
 from cohort.pipeline.failures import failure_of
@@ -39,6 +39,7 @@ from cohort.store.atomic import discard
 from cohort.store.checkpoints import Checkpoint, Step, open_checkpoint, salvage, write_checkpoint
 from cohort.store.output import Output
 from cohort.store.signals import SignalStore
+from cohort.store.stem import file_stem
 
 _LOWEST_ECG_RATE_HZ = 50
 _NEED_NO_SAMPLES = ("scorings", IMPORTS, MODEL_STAGES, OUTLINE)

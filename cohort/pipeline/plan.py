@@ -17,7 +17,7 @@ from cohort.kernels.consensus import FEWEST_PEOPLE
 from cohort.pipeline.actigraphy.plan import gather_subjects, subject_tasks
 from cohort.pipeline.actigraphy.subject import SubjectTask
 from cohort.pipeline.covariates import Covariates, join_covariates
-from cohort.pipeline.discover import CovariateFile, Layout, NightFiles, discover, file_stem
+from cohort.pipeline.discover import CovariateFile, Layout, NightFiles, discover
 from cohort.pipeline.kernel_files import OwnKernel, own_kernels
 from cohort.pipeline.narcolepsy_step import Narcolepsy, check_narcolepsy
 from cohort.pipeline.neural_stager import StagerInfo
@@ -34,6 +34,7 @@ from cohort.schema import NIGHTS, VARIABLES
 from cohort.store.checkpoints import read_facts
 from cohort.store.orp_model import OrpModel, load_model
 from cohort.store.output import Output
+from cohort.store.stem import file_stem
 
 # Settings that only the cohort steps read. Any other sends every night to a worker, which then
 # compares stamps step by step, so a new setting can never leave a night stale.

@@ -20,8 +20,6 @@ from cohort.pipeline.scoring.stages import night_stages, skipped_gaps
 from cohort.profiles.labels import Vocabulary
 from cohort.profiles.scoring_settings import ScoringSettings
 
-__all__ = ["ScoredEvent", "Scoring", "read_scoring"]
-
 
 @dataclass(frozen=True)
 class Scoring:

@@ -13,7 +13,6 @@ from cohort.api import Results
 from cohort.derive.scorers import CONSENSUS
 from cohort.errors import CohortError, InputError, did_you_mean
 from cohort.kernels.eeg import EPOCH_S
-from cohort.pipeline.discover import file_stem
 from cohort.pipeline.neural_stager import recording_digest
 from cohort.pipeline.neural_stager_night import StagerNight, Surveys, choose_leads, survey_night
 from cohort.pipeline.progress import Counter, OnProgress
@@ -31,6 +30,7 @@ from cohort.staging.training import UNLABELLED
 from cohort.staging.training_settings import TrainingSettings
 from cohort.store.output import Output
 from cohort.store.signals import SignalStore
+from cohort.store.stem import file_stem
 from cohort.store.tables import published_tables
 
 # The settings of the run that decide what a stager reads.

@@ -7,11 +7,12 @@ from typing import Any
 
 from cohort.errors import CohortError
 from cohort.formats.tables import TableSettings
-from cohort.pipeline.discover import discover, file_stem
+from cohort.pipeline.discover import discover
 from cohort.pipeline.plan import stored_nights
 from cohort.schema import TABLES
 from cohort.store.checkpoints import open_checkpoint
 from cohort.store.output import Output
+from cohort.store.stem import file_stem
 from cohort.store.tables import table_fault, table_files
 from cohort.store.verify import verify_store
 

@@ -16,7 +16,6 @@ from cohort.store.shard import SHARD_NAME, DamagedShardError, read_row
 from cohort.store.signals_layout import expected_store_files
 from cohort.store.signals_manifest import (
     ANNOTATIONS_GROUP,
-    FORMAT_VERSION,
     METADATA_NAME,
     Document,
     corrupt_store,
@@ -25,7 +24,7 @@ from cohort.store.signals_manifest import (
 )
 from cohort.store.signals_writer import write_and_keep, write_store
 
-__all__ = ["FORMAT_VERSION", "SignalStore", "expected_store_files", "write_store"]
+__all__ = ["SignalStore", "expected_store_files", "write_store"]
 
 _BLOCK_SAMPLES = 2**20
 # Every signal that is analysed in a 12 h MESA night.

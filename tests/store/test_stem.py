@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cohort.pipeline.discover import file_stem, source
+from cohort.pipeline.discover import source
+from cohort.store.stem import file_stem
 from tests.pipeline.discover.summaries import codes
 
 AWKWARD = ["..", "../x", "/x", "a/b", "a\\b", "a_b", "a:b", ".x", "x.", "x ", "NUL", "a\0", ""]

@@ -13,12 +13,13 @@ from cohort.formats.actigraphy.diary import read_entries
 from cohort.formats.actigraphy.overlap import read_overlaps
 from cohort.formats.tables import TableSettings
 from cohort.pipeline.actigraphy.subject import SubjectFiles, SubjectTask
-from cohort.pipeline.discover import Layout, NightFiles, file_stem
+from cohort.pipeline.discover import Layout, NightFiles
 from cohort.pipeline.discover.ledger import is_our_scorer, readable
 from cohort.pipeline.settings import Settings
 from cohort.pipeline.stamps import code_stamp, content_stamp, stamp
 from cohort.profiles.profile import Profile
 from cohort.store.output import Output
+from cohort.store.stem import file_stem
 
 # After the subject's name, these say what a file is, and not who scored it.
 _KIND_WORDS = ("actigraphy", "actiware", "diary", "rest", "rests")

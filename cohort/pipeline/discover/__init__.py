@@ -2,6 +2,5 @@
 
 from cohort.pipeline.discover.layout import CovariateFile, Layout, NightFiles
 from cohort.pipeline.discover.source import discover
-from cohort.store.stem import file_stem
 
-__all__ = ["CovariateFile", "Layout", "NightFiles", "discover", "file_stem"]
+__all__ = ["CovariateFile", "Layout", "NightFiles", "discover"]

@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 from cohort.errors import CohortError
-from cohort.pipeline.cluster import WORKER_ENVIRONMENT
 from cohort.pipeline.plan import make_plan
+from cohort.pipeline.runner_process import WORKER_ENVIRONMENT
 from cohort.pipeline.submit.directives import header
 from cohort.pipeline.submit.settings import ClusterSettings
 from cohort.pipeline.submit.submission import Submission
