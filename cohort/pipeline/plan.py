@@ -118,11 +118,16 @@ def make_plan(
         layout, covariates.nights, covariate_paths, settings.tables
     )
     codes, people = sort_covariates(covariates, layout.profile, settings)
-    kept = (read_facts(output.checkpoint(file_stem(night.night_id))) for night in retained)
+    # A row of a manifest, or a broken link, may still name a night that has left.
+    retained_ids = [
+        night.night_id
+        for night in nights
+        if night.night_id in stored and not (night.has_files or night.problem)
+    ]
+    kept = (read_facts(output.checkpoint(file_stem(night_id))) for night_id in retained_ids)
     stagers = all_stagers(stager, nights, kept)
     check_settings(settings, nights, codes, stagers)
     orp_path = Path(settings.orp.table) if settings.orp.enabled and settings.orp.table else None
-    retained_ids = {night.night_id for night in retained}
     return Plan(
         output=output,
         settings=settings,
@@ -131,7 +136,7 @@ def make_plan(
             replace(task, was_recorded=task.files.night_id in stored)
             for task in _tasks(
                 covariates.nights[only],
-                retained_ids,
+                set(retained_ids),
                 output,
                 layout.profile,
                 settings,
@@ -145,7 +150,7 @@ def make_plan(
         codes=codes,
         people=people,
         saved_orp=load_model(orp_path) if orp_path else None,
-        synthetic=layout.synthetic or bool(retained and previous.get("synthetic")),
+        synthetic=layout.synthetic or bool(retained_ids and previous.get("synthetic")),
         findings=[
             *layout.findings,
             *similar_scorers(nights),
@@ -213,9 +218,7 @@ def check_settings(
     if len(panel(scorers)) >= FEWEST_PEOPLE:
         scorers += [CONSENSUS, CONSENSUS_WEIGHTED]
     # The scorers of a night that has left the source are known only to its checkpoint.
-    all_in_source = all(
-        night.recording or night.scorings or night.hypnodensities for night in nights
-    )
+    all_in_source = all(night.has_files for night in nights)
     if primary is not None and primary not in scorers and all_in_source:
         raise CohortError(
             f"scoring.primary is '{primary}', who scored no night.{did_you_mean(primary, scorers)} "

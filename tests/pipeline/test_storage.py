@@ -210,3 +210,32 @@ def test_a_misspelt_night_to_remove_gets_the_nearest(source, out):
     write_night(source, "night-17")
     findings = run(source, out, {"storage.remove_nights": ["nihgt-17"]})["findings"]
     assert "'night-17'" in findings.filter(code="night_to_remove_unknown")["message"].item()
+
+
+@pytest.mark.parametrize("settings", [{}, DROP])
+@pytest.mark.parametrize("pattern", ["a.edf", "a.*"])
+def test_a_night_stays_when_its_links_lead_to_archived_files(fresh, source, out, pattern, settings):
+    links = source.with_name("links")
+    links.mkdir()
+    for path in source.iterdir():
+        (links / path.name).symlink_to(path)
+    run(links, out, settings)
+    for path in list(source.glob(pattern)):
+        path.unlink()
+    ran = run(links, out, settings)
+    assert "source_gone" in ran.codes("a") and "recording_without_scoring" not in ran.codes()
+    assert_same_tables(values(out), values(fresh / "out"))
+
+
+@pytest.mark.parametrize("column", ["scoring", "scoring.ann"])
+def test_a_night_stays_when_all_the_files_of_its_manifest_row_are_gone(source, out, column):
+    manifest = source / "list.csv"
+    rows = "".join(f"{name},{name}.edf,{name}.csv\n" for name in "abc")
+    manifest.write_text(f"night_id,recording,{column}\n{rows}")
+    run(manifest, out)
+    expected = values(out)
+    for path in list(source.glob("a.*")):
+        path.unlink()
+    findings = run(manifest, out)["findings"]
+    assert findings.filter(code="source_gone")["severity"].item() == "warning"
+    assert_same_tables(values(out), expected)

@@ -22,6 +22,10 @@ class NightFiles:
     # Made elsewhere, by the model's name as a scorer.
     hypnodensities: dict[str, Path] = field(default_factory=dict)
 
+    @property
+    def has_files(self) -> bool:
+        return bool(self.recording or self.scorings or self.hypnodensities)
+
 
 @dataclass(frozen=True)
 class CovariateFile:

@@ -117,10 +117,11 @@ class Manifest:
         where = f"{self.path.name}, line {line}"
         if not cells and not is_stored:
             night.problems.append(f"{where} names no file. Fill one in, or remove the row.")
-        for column, cell in cells.items():
-            path = self._path(cell)
+        paths = {column: self._path(cell) for column, cell in cells.items()}
+        archived = self._archived(paths) if is_stored else ()
+        for column, path in paths.items():
             if not _is_file(path):
-                if not (is_stored and column == self._recording_column):
+                if column not in archived:
                     night.problems.append(
                         f"{where}: there is no file {path}. Correct the path, which is absolute "
                         "or starts at the manifest's folder."
@@ -129,6 +130,16 @@ class Manifest:
                 ledger.add_scoring(night, self._scorers.get(column, MANUAL), path)
             else:
                 ledger.add_recording(night, path)
+
+    def _archived(self, paths: dict[str, Path]) -> Collection[str]:
+        """The columns of a stored night that may name a file which is gone.
+
+        While its EDF or its own scoring is there, a missing scoring is more likely a slip.
+        """
+        recording = [column for column in paths if column == self._recording_column]
+        own = [column for column in paths if self._scorers.get(column) == MANUAL] or list(paths)
+        is_present = any(_is_file(paths[column]) for column in (*recording, *own))
+        return recording if is_present else paths
 
     def _cells(self, column: str | None) -> list[str]:
         if column is None:

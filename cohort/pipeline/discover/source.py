@@ -4,6 +4,7 @@ import os
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
+from cohort.derive.scorers import MANUAL
 from cohort.errors import CohortError, did_you_mean
 from cohort.findings import Finding
 from cohort.formats.tables import TableSettings
@@ -53,6 +54,9 @@ def discover(
     if chosen is None:
         chosen = load_profile(PLAIN if ledger.drafts else fallback_profile or PLAIN)
     drafts = [ledger.drafts[night_id] for night_id in sorted(ledger.drafts)]
+    for draft in drafts:
+        if draft.night_id in stored:
+            _forget_broken_links(draft)
     findings = [
         *(f for f in ledger.findings if f.night_id is None or f.night_id in ledger.drafts),
         *_keep_cases_apart(drafts, stored, exclude),
@@ -76,6 +80,21 @@ def _is_remnant(ledger: Ledger, stored: Collection[str]) -> bool:
     drafts = ledger.drafts.values()
     has_recordings = any(draft.recordings for draft in drafts)
     return not has_recordings and any(draft.night_id in stored for draft in drafts)
+
+
+def _forget_broken_links(draft: Draft) -> None:
+    """A stored night whose files were archived stays in the run, even if links to them remain."""
+    draft.recordings = _present(draft.recordings)
+    if draft.recordings or _present(draft.scorings.get(MANUAL) or draft.files):
+        return
+    draft.scorings, draft.hypnodensities = (
+        {name: left for name, paths in by_name.items() if (left := _present(paths))}
+        for by_name in (draft.scorings, draft.hypnodensities)
+    )
+
+
+def _present(paths: list[Path]) -> list[Path]:
+    return [path for path in paths if os.access(path, os.F_OK)]
 
 
 def _files_of(drafts: Iterable[Draft]) -> Iterator[Path]:
@@ -229,7 +248,7 @@ def _orphans(drafts: list[Draft], stored: Collection[str]) -> Iterator[Finding]:
     """Where only some nights lack one side, a misspelt name is the likely cause."""
     sound = [draft for draft in drafts if not draft.problems]
     unrecorded = [d.night_id for d in sound if not d.recordings and d.night_id not in stored]
-    unscored = [d.night_id for d in sound if not (d.scorings or d.hypnodensities)]
+    unscored = [d.night_id for d in sound if d.recordings and not (d.scorings or d.hypnodensities)]
     for night_ids, code, lack in (
         (unrecorded, "scoring_without_recording", "a scoring but no recording"),
         (unscored, "recording_without_scoring", "a recording but no scoring file"),

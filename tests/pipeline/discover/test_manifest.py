@@ -105,3 +105,18 @@ def test_further_scorings_and_covariates_lie_beside_the_manifest(manifest, make)
 def test_accents_in_ids_are_composed(manifest):
     (night,) = manifest("night_id,subject_id,edf\nu\u03081,u\u0308,psg/a.edf\n").nights
     assert (night.night_id, night.subject_id) == ("\u00fc1", "\u00fc")
+
+
+@pytest.mark.parametrize(
+    ("cells", "fails"),
+    [
+        ("gone.edf,gone.csv,", False),
+        ("gone.edf,gone.csv,psg/b.csv", False),
+        ("gone.edf,,gone.csv", False),
+        ("psg/a.edf,gone.csv,", True),
+        ("gone.edf,psg/a.csv,gone.csv", True),
+    ],
+)
+def test_a_stored_nights_scoring_may_be_gone_only_with_its_recording(manifest, cells, fails):
+    layout = manifest(f"night_id,recording,scoring,scoring.ann\na,{cells}\n", stored_nights={"a"})
+    assert bool(layout.nights[0].problem) == fails
