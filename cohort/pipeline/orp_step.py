@@ -1,8 +1,8 @@
 """Choose the run's ORP model (given, unchanged or newly fitted), and say what it is worth."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from cohort.pipeline.results import Night
 from cohort.pipeline.staging_step import MODEL_STAGES
 from cohort.pipeline.stamps import code_stamp, stamp
 from cohort.pipeline.workers import Workers
+from cohort.store.format_version import NewerFormatError
 from cohort.store.orp_model import OrpModel, load_model, save_model
 
 
@@ -28,15 +29,13 @@ def orp_model(
     path, settings = plan.output.orp_table, plan.settings.orp
     if not settings.enabled:
         return None
+    previous = _previous_model(path)
     if plan.saved_orp is not None:
         if settings.table != str(path):
             save_model(path, plan.saved_orp)
         return plan.saved_orp
     teaching = teaching_nights(nights)
     inputs = stamp(code_stamp(), settings, plan.synthetic, [_inputs(night) for night in teaching])
-    previous = None
-    with suppress(CohortError):
-        previous = load_model(path)
     if previous is not None and previous.stamp == inputs:
         return previous
     model = None
@@ -55,6 +54,16 @@ def orp_model(
         model = replace(model, refitted=previous.refitted or _moves_values(previous, model, nights))
     save_model(path, model)
     return model
+
+
+def _previous_model(path: Path) -> OrpModel | None:
+    """None if it is absent or damaged, as then it may be replaced."""
+    try:
+        return load_model(path)
+    except NewerFormatError:
+        raise
+    except CohortError:
+        return None
 
 
 def orp_findings(plan: Plan, nights: Sequence[Night], model: OrpModel | None) -> list[Finding]:

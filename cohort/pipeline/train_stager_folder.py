@@ -9,6 +9,7 @@ from typing import Any
 from cohort.errors import CohortError
 from cohort.staging.training_settings import MACHINE_SETTINGS, TrainingSettings
 from cohort.store.atomic import clear_leftovers, write_text
+from cohort.store.format_version import refuse_newer
 from cohort.store.stager_model import CARD_NAME
 
 _FORMAT_VERSION = 1
@@ -75,8 +76,7 @@ class ModelFolder:
     def _read_record(self) -> dict[str, Any]:
         try:
             record = json.loads(self._record.read_text(encoding="utf-8"))
-            if record["format_version"] > _FORMAT_VERSION:
-                raise CohortError(f"{self.root} was written by a newer cohort. Upgrade cohort.")
+            refuse_newer(self.root, record["format_version"], _FORMAT_VERSION)
             return {"settings": dict(record["settings"]), "data": record["data"]}
         except (ValueError, KeyError, TypeError):
             raise CohortError(

@@ -19,9 +19,10 @@ from typing import Any
 
 import polars as pl
 
-from cohort.errors import CohortError, InputError
+from cohort.errors import InputError
 from cohort.findings import Finding
 from cohort.store.atomic import publishing
+from cohort.store.format_version import refuse_newer
 
 FORMAT_VERSION = 1
 CORRUPT = "corrupt_checkpoint"
@@ -158,9 +159,7 @@ def open_checkpoint(path: Path, *, check_tables: bool = True) -> Checkpoint | No
     """
     try:
         with zipfile.ZipFile(path) as archive:
-            index = json.loads(archive.read(_INDEX))
-            if index["format_version"] > FORMAT_VERSION:
-                raise CohortError(f"{path} was written by a newer cohort. Upgrade cohort.")
+            index = _read_index(path, archive)
             for name, step in index["steps"].items() if check_tables else ():
                 for table in step["tables"]:
                     archive.read(f"{name}/{table}.arrows")
@@ -175,9 +174,15 @@ def read_facts(path: Path) -> dict[str, Any]:
     """The facts alone. Empty if the file is absent or its index is damaged."""
     try:
         with zipfile.ZipFile(path) as archive:
-            return dict(json.loads(archive.read(_INDEX))["facts"])
+            return dict(_read_index(path, archive)["facts"])
     except _DAMAGE:
         return {}
+
+
+def _read_index(path: Path, archive: zipfile.ZipFile) -> dict[str, Any]:
+    index: dict[str, Any] = json.loads(archive.read(_INDEX))
+    refuse_newer(path, index["format_version"], FORMAT_VERSION)
+    return index
 
 
 def salvage(path: Path) -> Checkpoint | None:

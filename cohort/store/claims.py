@@ -20,6 +20,7 @@ from pathlib import Path
 import psutil
 
 from cohort.errors import CohortError
+from cohort.store.format_version import refuse_newer
 
 FORMAT_VERSION = 1
 FOLDER = ".cohort-runs"
@@ -99,7 +100,9 @@ def read_claim(path: Path) -> Claim | None:
     except FileNotFoundError:
         return None
     try:
-        return Claim(path, Holder(**json.loads(text)["holder"]), beat_s)
+        content = json.loads(text)
+        refuse_newer(path, content["format_version"], FORMAT_VERSION)
+        return Claim(path, Holder(**content["holder"]), beat_s)
     except (ValueError, KeyError, TypeError):
         return Claim(path, None, beat_s)
 

@@ -15,6 +15,7 @@ from cohort.staging.narcolepsy.process import Process
 from cohort.staging.narcolepsy.scaling import Scaling
 from cohort.staging.narcolepsy.settings import StagerIdentity
 from cohort.store.atomic import write_text
+from cohort.store.format_version import refuse_newer
 
 FORMAT_VERSION = 1
 MODEL_FILE = "model.json"
@@ -83,8 +84,8 @@ def save_model(path: Path, model: NarcolepsyModel, training: Mapping[str, Any]) 
 def load_model(path: Path) -> NarcolepsyModel:
     try:
         content = json.loads(path.read_bytes())
-        if content["kind"] == "narcolepsy_model" and content["format_version"] > FORMAT_VERSION:
-            raise CohortError(f"{path} was written by a newer cohort. Upgrade cohort.")
+        if content["kind"] == "narcolepsy_model":
+            refuse_newer(path, content["format_version"], FORMAT_VERSION)
         saved = _File.model_validate(content)
         if saved.features_version != FEATURES_VERSION:
             raise CohortError(

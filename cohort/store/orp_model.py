@@ -11,6 +11,7 @@ from cohort.errors import CohortError
 from cohort.kernels.orp_check import HeldOut
 from cohort.kernels.orp_table import N_BANDS, N_PATTERNS, ORP_MAX, Ranks, Table
 from cohort.store.atomic import write_text
+from cohort.store.format_version import refuse_newer
 
 FORMAT_VERSION = 1
 # Tables are rounded when fitted, so that a saved one gives the very same values.
@@ -69,8 +70,7 @@ def load_model(path: Path) -> OrpModel:
     remedy = "Give orp.table the models/orp_table.json of an earlier run."
     try:
         content = json.loads(path.read_bytes())
-        if content["format_version"] > FORMAT_VERSION:
-            raise CohortError(f"{path} was written by a newer cohort. Upgrade cohort.")
+        refuse_newer(path, content["format_version"], FORMAT_VERSION)
         model = OrpModel(
             table=_from_plain(content["table"]),
             fold_tables=[table and _from_plain(table) for table in content["fold_tables"]],

@@ -7,6 +7,7 @@ from typing import Any
 
 from cohort.errors import CohortError
 from cohort.store.atomic import clear_leftovers, write_text
+from cohort.store.format_version import refuse_newer
 from cohort.version import OUTPUT_FORMAT
 
 
@@ -60,7 +61,7 @@ class Output:
         """The last run's record, or a message that says why this is no output folder."""
         try:
             record: dict[str, Any] = json.loads(self.record.read_text(encoding="utf-8"))
-            is_newer = record["format_version"] > OUTPUT_FORMAT
+            refuse_newer(self.root, record["format_version"], OUTPUT_FORMAT)
         except (FileNotFoundError, NotADirectoryError):
             raise CohortError(
                 f"{self.root} has no run.json. Name the folder that `cohort run -o` wrote."
@@ -70,8 +71,6 @@ class Output:
                 f"{self.record} is not the record of a run ({error}). If this folder is an output "
                 f'of cohort, replace the file\'s text with {{"format_version": 1}} and run again.'
             ) from None
-        if is_newer:
-            raise CohortError(f"{self.root} was written by a newer cohort. Upgrade cohort.")
         return record
 
     def previous_record(self) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cohort.errors import CohortError
 from cohort.store.claims import paths_in
+from cohort.store.format_version import refuse_newer
 
 FORMAT_VERSION = 1
 _SUFFIX = ".progress"
@@ -43,8 +43,7 @@ def read_reports(folder: Path) -> dict[Path, Report]:
     for path in paths_in(folder, _SUFFIX):
         with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
             fields = json.loads(path.read_bytes())
-            if fields.pop("format_version") > FORMAT_VERSION:
-                raise CohortError(f"{path} was written by a newer cohort. Upgrade cohort.")
+            refuse_newer(path, fields.pop("format_version"), FORMAT_VERSION)
             reports[path] = Report(**fields)
     return reports
 

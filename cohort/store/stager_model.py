@@ -8,6 +8,7 @@ from cohort.errors import CohortError
 from cohort.section import validate
 from cohort.staging.card import FORMAT_VERSION, Card, Member
 from cohort.store.atomic import publishing, write_text
+from cohort.store.format_version import refuse_newer
 
 CARD_NAME = "card.json"
 _LARGEST_CARD_BYTES = 2**24
@@ -30,8 +31,8 @@ def read_card(path: Path) -> Card:
     if not isinstance(values, dict) or values.get("kind") != "stager":
         raise CohortError(f"{file} is not the card of a stager. {_REMEDY}")
     version = values.get("format_version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise CohortError(f"{file} was written by a newer cohort. Upgrade cohort.")
+    if isinstance(version, int):
+        refuse_newer(file, version, FORMAT_VERSION)
     card = validate(Card, values, source=f"{file} is damaged")
     for member in card.members:
         weights = weights_path(file.parent, member.name)

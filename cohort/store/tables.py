@@ -14,6 +14,7 @@ from cohort.errors import CohortError
 from cohort.schema import TABLES
 from cohort.schema.columns import Table
 from cohort.store.atomic import publishing
+from cohort.store.format_version import refuse_newer
 from cohort.store.output import Output
 from cohort.version import OUTPUT_FORMAT
 
@@ -101,6 +102,8 @@ def table_fault(table: Table, files: list[Path]) -> str | None:
     for path in files:
         try:
             with pq.ParquetFile(path, page_checksum_verification=True) as file:
+                metadata = file.schema_arrow.metadata or {}
+                refuse_newer(path, int(metadata.get(_VERSION_KEY.encode(), 0)), OUTPUT_FORMAT)
                 for _ in file.iter_batches():
                     pass
             found = pl.scan_parquet(path, glob=False).collect_schema()
