@@ -60,7 +60,7 @@ class _Log:
     def __call__(self, progress: Progress) -> None:
         now_s = time.monotonic()
         if progress.failure:
-            _log(_failure_line(progress))
+            log_line(_failure_line(progress))
         line = f"{progress.phase}: {progress.done}/{progress.total}"
         if progress.n_workers is not None:
             self._of_workers(progress, line, now_s)
@@ -73,19 +73,19 @@ class _Log:
             left_s = (now_s - self._started_s) * (progress.total / progress.done - 1)
             line += f", about {timedelta(seconds=round(left_s))} left"
         self._logged_s = now_s
-        _log(line)
+        log_line(line)
 
     def _of_workers(self, progress: Progress, line: str, now_s: float) -> None:
         logged_s = self._logged_waiting_s
         if progress.n_workers == 0:
             if logged_s is None or now_s - logged_s >= _LOG_WAITING_EVERY_S:
                 self._logged_waiting_s = now_s
-                _log(f"{line}, {_WAITING}")
+                log_line(f"{line}, {_WAITING}")
         elif logged_s is not None:
             self._logged_waiting_s = None
             if progress.done == 0:  # The time in the queue says nothing of the time left.
                 self._started_s = now_s
-            _log(f"{line}, workers have arrived")
+            log_line(f"{line}, workers have arrived")
 
 
 def _failure_line(progress: Progress) -> str:
@@ -95,5 +95,5 @@ def _failure_line(progress: Progress) -> str:
     return f"{failure.night_id} failed: {failure.message}" if failure else ""
 
 
-def _log(line: str) -> None:
+def log_line(line: str) -> None:
     print(time.strftime("%H:%M:%S"), line, file=sys.stderr, flush=True)

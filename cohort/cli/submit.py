@@ -2,7 +2,6 @@
 
 import shlex
 import sys
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -81,13 +80,14 @@ def _submit_array(submission: "Submission") -> None:
 
 
 def _run_on_dask(submission: "Submission") -> None:
+    from cohort.cli.progress import log_line
     from cohort.pipeline.submit.dask_cluster import job_workers
 
     def on_queued(job_ids: list[str]) -> None:
         print(f"Worker jobs: {', '.join(job_ids)}. Keep this command running until it ends.")
         print(_directions(submission, "Ctrl-C here, which cancels the jobs too"), flush=True)
 
-    _run_whole(submission, job_workers(submission, on_queued, _say))
+    _run_whole(submission, job_workers(submission, on_queued, log_line))
 
 
 def _run_whole(submission: "Submission", start_workers: "StartWorkers") -> None:
@@ -116,10 +116,6 @@ def _directions(submission: "Submission", cancel: str) -> str:
         f"The queue: {queue}\n"
         f"To cancel: {cancel}"
     )
-
-
-def _say(line: str) -> None:
-    print(time.strftime("%H:%M:%S"), line, file=sys.stderr, flush=True)
 
 
 @_batch.command("slice")

@@ -22,7 +22,7 @@ _LOW_PASS = re.compile(r"\bLPF?\s*[:=]?\s*(\d+(?:[.,]\d+)?)(?![\d.,]*\s*k)", re.
 # Some exporters write 0 for no filter, or swap the high-pass and the low-pass.
 _LOWEST_BELIEVABLE_LOW_PASS_HZ = 10
 # No amplifier's smallest step is outside this, and float32 would overflow not far beyond it.
-_PLAUSIBLE_STEP_UV = (1e-9, 1e6)
+PLAUSIBLE_STEP_UV = (1e-9, 1e6)
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def find_eeg_leads(
         steps = tuple(
             (signal.gain or 0) * (scale or 0) for signal, scale in zip(signals, scales, strict=True)
         )
-        if not all(_PLAUSIBLE_STEP_UV[0] < abs(step) < _PLAUSIBLE_STEP_UV[1] for step in steps):
+        if not all(PLAUSIBLE_STEP_UV[0] < abs(step) < PLAUSIBLE_STEP_UV[1] for step in steps):
             findings.append(implausible(lead.name, f"one step of it would be {steps[0]:.3g} µV"))
             continue
         inverted, band_hz = (
@@ -77,6 +77,16 @@ def implausible(name: str, evidence: str) -> Finding:
 
 def parts_of(lead: Lead) -> list[Signal]:
     return [lead.signal] if lead.reference is None else [lead.signal, lead.reference]
+
+
+def voltage_steps_uv(lead: Lead, settings: Settings) -> tuple[float, ...] | None:
+    """One step of the signal and then of its reference, if both have a voltage for a unit."""
+    fallback = settings.eeg.uv_per_unit if lead.role in EEG_ROLES else None
+    steps = tuple(
+        (signal.gain or 0) * (microvolts_per_unit(signal, settings.channels) or fallback or 0)
+        for signal in parts_of(lead)
+    )
+    return steps if all(steps) else None
 
 
 def read_stretches(store: SignalStore, signal: Signal) -> list[Stretch]:

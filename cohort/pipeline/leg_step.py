@@ -8,12 +8,17 @@ from cohort.kernels import legs
 from cohort.kernels.eeg import EPOCH_S
 from cohort.kernels.legs import BINS_PER_S, LegSettings
 from cohort.kernels.measured import Columns
-from cohort.pipeline.eeg_leads import combine, parts_of, read_stretches, whole_epochs
+from cohort.pipeline.eeg_leads import (
+    combine,
+    parts_of,
+    read_stretches,
+    voltage_steps_uv,
+    whole_epochs,
+)
 from cohort.pipeline.eeg_steps import SavedSteps
 from cohort.pipeline.settings import Settings
 from cohort.pipeline.stamps import stamp
 from cohort.profiles.montage import Lead, Montage
-from cohort.profiles.units import microvolts_per_unit
 from cohort.store.checkpoints import Step
 from cohort.store.signals import SignalStore
 
@@ -31,7 +36,7 @@ def leg_step(
     store: SignalStore, montage: Montage, quality: Step, settings: Settings, saved: SavedSteps
 ) -> Step:
     """`events` has each channel's movements, and `seconds` says when any channel was usable."""
-    leads = [(lead, _uv_per_step(lead, settings)) for lead in montage.with_role("leg")]
+    leads = [(lead, voltage_steps_uv(lead, settings)) for lead in montage.with_role("leg")]
     if not (leads and settings.legs.enabled):
         return Step("")
     options = settings.legs.model_dump(exclude={"rules"})
@@ -50,14 +55,6 @@ def leg_step(
         return Step(own_stamp, {}, findings)
     seconds = pl.DataFrame({"usable": np.any(usable, axis=0)})
     return Step(own_stamp, {"events": pl.concat(events), "seconds": seconds}, findings)
-
-
-def _uv_per_step(lead: Lead, settings: Settings) -> tuple[float, ...] | None:
-    steps = tuple(
-        (signal.gain or 0) * (microvolts_per_unit(signal, settings.channels) or 0)
-        for signal in parts_of(lead)
-    )
-    return steps if all(steps) else None
 
 
 def _measure(

@@ -10,12 +10,17 @@ from cohort.formats.recording import Recording
 from cohort.kernels import signal_faults
 from cohort.kernels.eeg import EPOCH_S
 from cohort.kernels.signal_faults import QualitySettings
-from cohort.pipeline.eeg_leads import combine, parts_of, read_stretches, whole_epochs
+from cohort.pipeline.eeg_leads import (
+    combine,
+    parts_of,
+    read_stretches,
+    voltage_steps_uv,
+    whole_epochs,
+)
 from cohort.pipeline.eeg_steps import SavedSteps
 from cohort.pipeline.settings import Settings
 from cohort.pipeline.stamps import stamp
 from cohort.profiles.montage import EEG_ROLES, Lead, Montage
-from cohort.profiles.units import microvolts_per_unit
 from cohort.store.checkpoints import Step
 from cohort.store.signals import SignalStore
 
@@ -44,7 +49,7 @@ def quality_step(
 ) -> Step:
     """`graded` has the channels that were looked at, `oximeter` the SpO2 channel, and `faults`
     their bad epochs."""
-    leads = [(lead, _uv_per_step(lead, settings)) for lead in montage.with_role(*_SENSORS)]
+    leads = [(lead, voltage_steps_uv(lead, settings)) for lead in montage.with_role(*_SENSORS)]
     # The one that the oximetry step reads.
     oximeter = [lead.name for lead in montage.with_role("spo2") if lead.signal.gain][:1]
     own_stamp = stamp(_VERSION, store.content_digest, leads, oximeter, settings.quality)
@@ -65,16 +70,6 @@ def quality_step(
         "faults": pl.concat(faults),
     }
     return Step(own_stamp, tables, findings)
-
-
-def _uv_per_step(lead: Lead, settings: Settings) -> tuple[float, ...] | None:
-    """Of the signal and then its reference, if both have a voltage for a unit."""
-    fallback = settings.eeg.uv_per_unit if lead.role in EEG_ROLES else None
-    steps = tuple(
-        (signal.gain or 0) * (microvolts_per_unit(signal, settings.channels) or fallback or 0)
-        for signal in parts_of(lead)
-    )
-    return steps if all(steps) else None
 
 
 def _faults(

@@ -112,12 +112,16 @@ def _tables(scorings: dict[str, Scoring]) -> dict[str, pl.DataFrame]:
         "events": pl.DataFrame(events, schema=event_schema, orient="row"),
     }
     stages = [
-        pl.DataFrame({"code": each.stages}).select(
-            scorer=pl.lit(scorer),
-            epoch=pl.int_range(pl.len(), dtype=pl.Int32),
-            stage=pl.col("code").replace_strict(dict(enumerate(STAGE_NAMES)), default=None),
-        )
+        stage_rows(scorer, each.stages)
         for scorer, each in scorings.items()
         if each.stages is not None
     ]
     return tables | ({"stages": pl.concat(stages)} if stages else {})
+
+
+def stage_rows(scorer: str, codes: np.ndarray) -> pl.DataFrame:
+    return pl.DataFrame({"code": codes}).select(
+        scorer=pl.lit(scorer),
+        epoch=pl.int_range(pl.len(), dtype=pl.Int32),
+        stage=pl.col("code").replace_strict(dict(enumerate(STAGE_NAMES)), default=None),
+    )

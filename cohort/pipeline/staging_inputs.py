@@ -7,8 +7,7 @@ import numpy as np
 
 from cohort.findings import Finding
 from cohort.formats.recording import Signal
-from cohort.kernels.eeg import Stretch
-from cohort.pipeline.eeg_leads import find_eeg_leads, parts_of
+from cohort.pipeline.eeg_leads import PLAUSIBLE_STEP_UV, find_eeg_leads, parts_of
 from cohort.pipeline.settings import Settings
 from cohort.profiles.montage import Lead, Montage
 from cohort.profiles.profile import Profile
@@ -17,8 +16,6 @@ from cohort.staging.architectures import INPUTS, Input
 from cohort.store.signals import SignalStore
 
 _LOWEST_RATE_HZ = 20
-# No amplifier's smallest step is outside this.
-_PLAUSIBLE_STEP_UV = (1e-9, 1e6)
 _ROLES: dict[Input, str] = {
     "central": "eeg_central",
     "occipital": "eeg_occipital",
@@ -41,13 +38,6 @@ class StagingLead:
     @property
     def rate_hz(self) -> float:
         return self.lead.signal.rate_hz
-
-    def read_uv(self, store: SignalStore) -> list[Stretch]:
-        """The whole night as float32 at the lead's own rate, cut at the gaps."""
-        return [
-            Stretch(onset_s, self.read_samples_uv(store, first, first + n_samples))
-            for onset_s, first, n_samples in self.spans(store)
-        ]
 
     def spans(self, store: SignalStore) -> list[tuple[float, int, int]]:
         """Of each recorded stretch: its onset in seconds, first sample number, and length."""
@@ -136,7 +126,7 @@ def _why_uncalibrated(signal: Signal, uv_per_unit: float | None) -> str | None:
         unit = f"'{signal.unit}'" if signal.unit else "blank"
         return f"the unit of '{signal.label}' is {unit}. {remedy}"
     step_uv = abs(signal.gain * uv_per_unit)
-    if not _PLAUSIBLE_STEP_UV[0] < step_uv < _PLAUSIBLE_STEP_UV[1]:
+    if not PLAUSIBLE_STEP_UV[0] < step_uv < PLAUSIBLE_STEP_UV[1]:
         return f"one step of '{signal.label}' would be {step_uv:.3g} µV. {remedy}"
     return None
 

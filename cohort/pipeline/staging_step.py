@@ -16,6 +16,7 @@ from cohort.kernels.hypnodensity_epochs import epoch_means, likeliest_stages
 from cohort.kernels.hypnogram import EPOCH_S, STAGE_NAMES
 from cohort.pipeline.eeg_steps import SavedSteps
 from cohort.pipeline.neural_stager import Staged, StagerInfo, describe_stager, run_stager
+from cohort.pipeline.scoring_step import stage_rows
 from cohort.pipeline.settings import Settings
 from cohort.pipeline.staging_inputs import find_staging_inputs
 from cohort.pipeline.stamps import stamp
@@ -138,7 +139,7 @@ def model_stages_step(steps: Mapping[str, Step]) -> tuple[Step, dict[str, dict[s
                 "n_epochs": codes.size if n_unstaged < codes.size else 0,
             }
             if models[model]["n_epochs"]:
-                frames.append(_stages(model, codes))
+                frames.append(stage_rows(model, codes))
             if n_unstaged or not codes.size:
                 why = "its file gives" if source == IMPORTS else "flat or missing signal leaves"
                 message = (
@@ -148,14 +149,6 @@ def model_stages_step(steps: Mapping[str, Step]) -> tuple[Step, dict[str, dict[s
                 findings.append(Finding("warning", "staging_gaps", message))
     tables = {"stages": pl.concat(frames)} if frames else {}
     return Step(stamp([step.stamp for step in sources.values()]), tables, findings), models
-
-
-def _stages(model: str, codes: np.ndarray) -> pl.DataFrame:
-    return pl.DataFrame({"code": codes}).select(
-        scorer=pl.lit(model),
-        epoch=pl.int_range(pl.len(), dtype=pl.Int32),
-        stage=pl.col("code").replace_strict(dict(enumerate(STAGE_NAMES)), default=None),
-    )
 
 
 def as_scorers(models: Mapping[str, Mapping[str, Any]]) -> list[dict[str, Any]]:

@@ -26,7 +26,7 @@ def inputs_of(folder, channels, settings=None, profile="plain", **edf_options):
 
 
 def samples_uv(store, inputs, name):
-    return inputs.candidates[name][0].read_uv(store)[0].samples
+    return inputs.candidates[name][0].read_samples_uv(store, 0, STEPS.size)
 
 
 def test_a_reference_is_subtracted_in_its_own_unit(tmp_path):
@@ -59,6 +59,6 @@ def test_an_envelope_is_too_slow_to_be_a_chin(tmp_path):
 
 def test_gaps_are_kept_apart(tmp_path):
     store, inputs = inputs_of(tmp_path, [channel("C4-M1")], record_onsets_s=[0, 40])
-    first, second = inputs.candidates["central"][0].read_uv(store)
-    assert (first.onset_s, second.onset_s) == (0, 40)
-    assert_allclose(second.samples, STEPS[100:] / 10, atol=1e-5)
+    lead = inputs.candidates["central"][0]
+    assert lead.spans(store) == [(0, 0, 100), (40, 100, 100)]
+    assert_allclose(lead.read_samples_uv(store, 100, 200), STEPS[100:] / 10, atol=1e-5)

@@ -1,7 +1,7 @@
 """Keep a number of worker jobs queued or running, and give up on those that never work.
 
 Dask does not do this for us. `scale` forgets a job that dies before it connects and replaces none
-that ends, and `adapt` waits for a backlog, which a window of one task a thread never shows.
+that ends, and `adapt` waits for a backlog, which our short window of tasks never shows.
 """
 
 from collections.abc import Callable, Set
