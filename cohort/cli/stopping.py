@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU")
-_NOTHING_TO_RESUME = ("check", "simulate", "sql", "status", "verify")
+_NOTHING_TO_RESUME = ("check", "export", "report", "simulate", "sql", "status", "verify")
 # Slurm sends SIGKILL 30 s after SIGTERM.
 _MOST_CLEANUP_S = 25
 
