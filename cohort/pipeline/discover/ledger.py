@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from cohort.derive.scorers import COMPUTED, MANUAL, MODEL_PREFIX, model_scorer
-from cohort.findings import Finding, Severity
+from cohort.findings import Finding, Severity, listing
 from cohort.formats.actigraphy.detect import Kind
 from cohort.pipeline.discover.layout import CovariateFile, NightFiles
 
@@ -160,8 +160,7 @@ def is_our_scorer(scorer: str) -> bool:
 
 
 def some_of(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _EXAMPLES} more" if len(names) > _EXAMPLES else ""
-    return ", ".join(names[:_EXAMPLES]) + more
+    return listing(names, _EXAMPLES)
 
 
 def readable(name: str) -> str:
