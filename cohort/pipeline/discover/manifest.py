@@ -105,7 +105,9 @@ class Manifest:
                 continue
             cells = {column: values[row] for column, values in files.items() if values[row]}
             self._add_files(night, cells, line, ledger, is_stored=night_id in stored_nights)
-            for name in (night_id, *map(stem_of, night.recordings)):
+            # By the cell, as the name of an archived recording still says whose night it is.
+            recording = cells.get(self._recording_column or "")
+            for name in (night_id, recording and stem_of(self._path(recording))):
                 identify(night, name or "", profile)
             night.subject_id = normalize("NFC", subject_id or night.subject_id)
             night.visit = profile.visit_key(visit) or night.visit

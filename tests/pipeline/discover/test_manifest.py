@@ -120,3 +120,8 @@ def test_accents_in_ids_are_composed(manifest):
 def test_a_stored_nights_scoring_may_be_gone_only_with_its_recording(manifest, cells, fails):
     layout = manifest(f"night_id,recording,scoring,scoring.ann\na,{cells}\n", stored_nights={"a"})
     assert bool(layout.nights[0].problem) == fails
+
+
+def test_an_archived_recording_still_names_its_subject(manifest):
+    layout = manifest("night_id,recording\nx,psg/shhs2-200001.edf\n", stored_nights={"x"})
+    assert layout.nights[0].subject_id == "200001"
