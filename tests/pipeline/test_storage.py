@@ -11,6 +11,7 @@ from cohort.pipeline.job import run_job
 from cohort.pipeline.settings import load_settings
 from cohort.pipeline.workers import choose_workers
 from cohort.store.signals import SignalStore
+from tests.actigraphy_weeks import write_week
 from tests.running import (
     STAGES,
     assert_same_tables,
@@ -239,3 +240,22 @@ def test_a_night_stays_when_all_the_files_of_its_manifest_row_are_gone(source, o
     findings = run(manifest, out)["findings"]
     assert findings.filter(code="source_gone")["severity"].item() == "warning"
     assert_same_tables(values(out), expected)
+
+
+def test_the_orp_table_stays_unused_while_orp_is_off(source, out):
+    run(source, out)
+    table = out / "models" / "orp_table.json"
+    fitted = table.read_bytes()
+    assert run(source, out, {"orp.enabled": False})["epochs"]["orp"].count() == 0
+    assert table.read_bytes() == fitted
+
+
+def test_a_withdrawn_subject_leaves_only_the_checkpoint_that_the_manual_names(source, out):
+    write_night(source, "withdrawn")
+    write_week(source / "actigraphy" / "withdrawn.csv", days=2)
+    run(source, out)
+    for path in list(source.rglob("withdrawn.*")):
+        path.unlink()
+    ran = run(source, out, {"storage.remove_nights": "withdrawn"})
+    assert ran["actigraphy_epochs"].is_empty() and len(list(out.glob("checkpoints/parts/*"))) == 1
+    assert list(out.rglob("withdrawn*")) == [out / "checkpoints" / "actigraphy" / "withdrawn.zip"]
