@@ -4,6 +4,7 @@ two workers, and for nights of 100 h.
 python -m benchmarks.night
 """
 
+import hashlib
 import multiprocessing
 import os
 import shutil
@@ -22,6 +23,8 @@ N_SIMULATED = 4
 # They differ by a whole number of parts, on one worker and on two.
 FEW, MANY = 8, 40
 REPEATS = 3
+
+_tables_by_source: dict[Path, list[bytes]] = {}
 
 
 def peers_s(edf: Path) -> float:
@@ -43,8 +46,13 @@ def peers_s(edf: Path) -> float:
 
 
 def fresh_run(source: Path, n_workers: int = 1) -> Cost:
+    """Every run of one source must give the very same files of tables."""
     out = source.with_name("out")
     cost = cohort("run", source, "-o", out, "--workers", n_workers)
+    files = sorted(out.glob("tables/*/*.parquet"))
+    digests = [hashlib.sha256(path.read_bytes()).digest() for path in files]
+    if _tables_by_source.setdefault(source, digests) != digests:
+        print(f"The tables of {source.name} on {n_workers} workers DIFFER from its first run's.")
     shutil.rmtree(out)
     return cost
 

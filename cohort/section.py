@@ -1,11 +1,15 @@
 """The base of every table in a job file or a profile, and how one is checked."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Self, TypeVar, get_args
+from typing import Annotated, Any, Self, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from cohort.errors import CohortError, did_you_mean
+
+# A list of one need not be written as a list.
+ONE_OR_MORE = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+Texts = Annotated[tuple[str, ...], ONE_OR_MORE]
 
 
 class Section(BaseModel):

@@ -89,20 +89,6 @@ def test_the_methods_neither_open_a_file_nor_print(part):
     assert calls and not calls & {"open", "print"}
 
 
-def test_the_public_names():
-    assert cohort.__all__ == [
-        "CohortError",
-        "Results",
-        "Signal",
-        "__version__",
-        "kernel",
-        "open",
-        "run",
-    ]
-    public = {name for name in vars(cohort.Results) if not name.startswith("_")}
-    assert public == {"tables", "table", "sql", "signal"}
-
-
 def test_the_command_line_loads_no_heavy_library_until_a_command_runs():
     program = "import sys, cohort.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()

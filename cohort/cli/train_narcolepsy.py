@@ -34,8 +34,8 @@ def narcolepsy(
     stager: Annotated[
         str | None, typer.Option(metavar="NAME", help="Whose hypnodensity, if there are several.")
     ] = None,
-    included_only: Annotated[
-        bool, typer.Option("--included-only", help="Leave out the nights that filters exclude.")
+    only_included: Annotated[
+        bool, typer.Option("--only-included", help="Leave out the nights that filters exclude.")
     ] = False,
     overrides: Annotated[
         list[str] | None,
@@ -68,7 +68,7 @@ def narcolepsy(
     from cohort.staging.narcolepsy.settings import TrainingSettings
 
     settings = validate(TrainingSettings, parse_overrides(overrides or ()), source="--set")
-    columns = Labels(label, labels, hla, tuple(dict.fromkeys(subgroups or ())), included_only)
+    columns = Labels(label, labels, hla, tuple(dict.fromkeys(subgroups or ())), only_included)
     with showing_progress() as on_progress:
         trained = train_narcolepsy(
             out, columns, settings, stager=stager, folder=folder, on_progress=on_progress

@@ -1,15 +1,13 @@
 """Hard filters, which blank invalid variables, and the job's filters, which only flag nights."""
 
 import re
-from typing import Annotated, Any
 
 import polars as pl
-from pydantic import BeforeValidator
 
 from cohort.errors import CohortError, did_you_mean
 from cohort.schema import VARIABLES
 from cohort.schema.quality import NAMED_FILTERS
-from cohort.section import Section
+from cohort.section import Section, Texts
 
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
 _INNERMOST = re.compile(r"\(([^()]*)\)")
@@ -17,12 +15,8 @@ _BETWEEN_CLAUSES = re.compile(r",|\b(?:and|or|when|then|else)\b", re.IGNORECASE)
 _COMPARISON = re.compile(r"[<>=]+")
 
 
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
-
-
 class FilterSettings(Section):
-    include: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ()
+    include: Texts = ()
     """Named filters, such as `full_night`, and SQL conditions on the columns of `dataset`, such as
     `overall >= 5`. A night is `included` if it passes all; an unknown value does not pass."""
 

@@ -4,19 +4,14 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Annotated
 
 import numpy as np
 import polars as pl
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import Field, field_validator
 
 from cohort.errors import CohortError, did_you_mean
 from cohort.findings import Finding
-from cohort.section import Section
-
-Names = Annotated[
-    tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
-]
+from cohort.section import Section, Texts
 
 # For the cohort, age and sex: the names that are tried, in order.
 _USUAL_FACTORS = (
@@ -33,10 +28,10 @@ _MOST_NUMBERED_LEVELS, _MOST_NAMED_LEVELS = 10, 50
 
 
 class EvaluationSettings(Section):
-    factors: Names | None = None
+    factors: Texts | None = None
     """Columns of `dataset` that every ANOVA of a staging model's accuracy holds. By default
     `cohort` or `site`, `age` and `sex`, where the covariates have them."""
-    conditions: Names = ()
+    conditions: Texts = ()
     """Columns such as `ahi4p` or `insomnia`. Each joins the factors in an ANOVA of its own."""
     cuts: dict[str, tuple[float, ...]] = Field(default_factory=dict)
     """For a numeric column, where each group after the first starts: `{bmi = [25, 30]}`. Age is

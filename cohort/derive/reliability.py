@@ -2,18 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
-from typing import Annotated
 
 import numpy as np
 import polars as pl
-from pydantic import BeforeValidator
 
 from cohort.derive.keys import HYPNOGRAM, with_values
 from cohort.derive.ratings import blocks, comparison_of, in_common, panel_rows, rated_by
 from cohort.schema.columns import Table
 from cohort.schema.nights import VARIABLES
 from cohort.schema.reliability import MODIFICATION_EFFECTS, RELIABILITY, SCORER_DIFFERENCES
-from cohort.section import Section
+from cohort.section import Section, Texts
 from cohort.stats.icc import ABSOLUTE, Icc, Values, intraclass
 from cohort.stats.paired import Paired, mean_of_others, paired
 
@@ -38,9 +36,7 @@ class ReliabilitySettings(Section):
     by: str | None = None
     """A column of `dataset`, such as `site` or a covariate that names a period. Results are then
     also given for each of its values that two nights or more have."""
-    variables: Annotated[
-        tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
-    ] = ()
+    variables: Texts = ()
     """The numeric columns of `variables` to compare between scorers. Empty means all."""
 
 

@@ -1,32 +1,27 @@
 """The settings of the cohort tables."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import polars as pl
 from pydantic import field_validator, model_validator
 
 from cohort.errors import CohortError, did_you_mean
 from cohort.formats.tables import normalise_name
-from cohort.section import Section
+from cohort.section import Section, Texts
 
 
 class SummarySettings(Section):
-    variables: tuple[str, ...] = ()
+    variables: Texts = ()
     """Columns of `dataset` to add to the key variables, in `distributions` and when included and
     excluded people are compared."""
-    continuous: tuple[str, ...] = ()
+    continuous: Texts = ()
     """Covariates to compare by mean and t-test, whatever they look like."""
-    categorical: tuple[str, ...] = ()
+    categorical: Texts = ()
     """Covariates to compare by percent and chi-square, whatever they look like."""
     reason_column: str | None = None
     """The covariate that says why a person has no night. By default `nonparticipation_reason`,
     or what the profile names."""
-
-    @field_validator("variables", "continuous", "categorical", mode="before")
-    @classmethod
-    def _one_name(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str) else value
 
     @field_validator("variables", "continuous", "categorical")
     @classmethod

@@ -83,6 +83,7 @@ def _reading(path: Path) -> Iterator[None]:
             "bad_gzip",
         ) from error
     except OSError as error:
-        raise InputError(
-            f"{path}: the file cannot be read ({error.strerror}). Check the path and permissions."
-        ) from error
+        remedy = "Check the path and permissions."
+        if path.is_symlink() and not path.exists():
+            remedy = "It is a link to a file that is gone: restore that, or remove the link."
+        raise InputError(f"{path}: the file cannot be read ({error.strerror}). {remedy}") from error

@@ -101,7 +101,7 @@ def read_impedance(
     duration_s, forcing_hz = store.recording.duration_s, settings.forcing_hz
     for lead in montage.with_role("fot"):
         if lead.signal.gain and lead.signal.rate_hz >= _LOWEST_FOT_RATE_HZ:
-            trace = impedance.recorded_impedance(_scaled(store, lead), duration_s, settings.flat_s)
+            trace = impedance.recorded_impedance(_scaled(store, lead), duration_s)
             if not np.isnan(trace).all():
                 return trace
         reason = (

@@ -10,7 +10,8 @@ from cohort.kernels.breathing import aasm, steltner
 from cohort.kernels.breathing.events import Detection
 from cohort.kernels.breathing.sensors import Sensor
 from cohort.kernels.breathing.settings import BreathingSettings
-from cohort.kernels.breathing.traces import RATE_HZ, runs
+from cohort.kernels.breathing.traces import RATE_HZ
+from cohort.kernels.masks import runs
 from cohort.pipeline.breathing_signals import ROLES, read_impedance, read_sensors
 from cohort.pipeline.eeg_steps import SavedSteps
 from cohort.pipeline.stamps import stamp

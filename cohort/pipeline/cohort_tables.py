@@ -42,7 +42,7 @@ def cohort_tables(
     as_given = dataset.drop(CODE_RANGES).join(
         plan.codes.form.select("night_id", *CODE_RANGES), on="night_id", maintain_order="left"
     )
-    checked, largest, unread = crosscheck(as_given, _pairs(plan), settings.n_largest_differences)
+    checked, largest, unread = crosscheck(as_given, _pairs(plan))
     frames = {
         QUESTIONNAIRES: scores,
         DISTRIBUTIONS: distributions(dataset, variables),

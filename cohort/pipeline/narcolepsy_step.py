@@ -58,7 +58,7 @@ class Narcolepsy:
                     "feature": NAMES[feature_set],
                     "value": values,
                     "segment_s": night.segment_s,
-                    "synthetic": identity and identity.synthetic,
+                    "model_synthetic": identity and identity.synthetic,
                 }
                 frames.append(pl.DataFrame(rows, HYPNODENSITY_FEATURES.schema, nan_to_null=True))
                 if np.isnan(values).any():
@@ -89,7 +89,7 @@ class Narcolepsy:
         rows = rows.with_columns(
             *(pl.Series(name, values, nan_to_null=True) for name, values in flags.items()),
             model=pl.lit(self._stager),
-            synthetic=model.synthetic,
+            model_synthetic=model.synthetic,
             notice=pl.lit(model.notice),
         )
         rows = NARCOLEPSY_SCORES.conform(rows)

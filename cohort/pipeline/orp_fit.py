@@ -152,7 +152,7 @@ def _ranks(level_counts: np.ndarray, settings: OrpSettings) -> Ranks | None:
 
 
 def _table(ranks: Ranks, pattern_counts: np.ndarray, settings: OrpSettings) -> Table:
-    orp = orp_table.fit_orp(pattern_counts, settings.wake_share, settings.prior_pieces)
+    orp = orp_table.fit_orp(pattern_counts, settings.wake_share)
     return Table(ranks, orp.round(DECIMALS))
 
 

@@ -18,7 +18,7 @@ from cohort.store.signals import SignalStore
 
 OXIMETRY, POSITION = "oximetry", "position"
 _VERSION = 2
-_CLEANING = {"min_percent", "jump_percent", "shortest_stretch_s", "bad_status"}
+_CLEANING = {"min_percent", "jump_percent", "bad_status"}
 
 
 def slow_steps(

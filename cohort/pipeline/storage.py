@@ -5,15 +5,13 @@ import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import polars as pl
-from pydantic import field_validator
 
 from cohort.errors import did_you_mean
 from cohort.findings import Finding, listing
 from cohort.pipeline.runner import SCRATCH_PREFIX
-from cohort.section import Section
+from cohort.section import Section, Texts
 from cohort.store.checkpoints import Checkpoint, Step
 from cohort.store.signals import SignalStore
 from cohort.store.signals_manifest import ANNOTATIONS_GROUP, METADATA_NAME
@@ -26,13 +24,8 @@ class StorageSettings(Section):
     keep_signals: bool = True
     """Keep each night's zarr store. If false, a store lasts only while its night is measured, and
     those that OUT already holds are deleted, unless their EDF is gone."""
-    remove_nights: tuple[str, ...] = ()
+    remove_nights: Texts = ()
     """Nights to leave out of the run. Their stores and checkpoints are deleted from OUT."""
-
-    @field_validator("remove_nights", mode="before")
-    @classmethod
-    def _one_night(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str) else value
 
 
 def outline_step(store: SignalStore) -> Step:

@@ -34,7 +34,7 @@ class Labels:
     hla: str | None = None
     # Each a column of yes or no, or COLUMN=VALUE.
     subgroups: Sequence[str] = ()
-    included_only: bool = False
+    only_included: bool = False
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def read_labels(
     nights = dataset.select("night_id", "subject_id").with_columns(
         pl.Series(name, values, nan_to_null=True).cast(pl.Boolean) for name, values in flags.items()
     )
-    if labels.included_only:
+    if labels.only_included:
         nights = nights.filter(dataset["included"])
     if unlabelled := nights.filter(pl.col("label").is_null())["night_id"].to_list():
         message = f"Left out {len(unlabelled)} nights with no label: {listing(unlabelled, 5)}."

@@ -84,7 +84,7 @@ def test_the_saved_model_scores_a_later_cohort(trained):
     scores, findings = score(trained.folder, nights_of(LATER), people(LATER), hla_column="hla")
     assert (scores["positive"] == people(LATER)["t1n"].cast(pl.Boolean)).sum() >= 18
     assert scores["hla"].to_list() == [number % 4 != 1 for number in LATER]
-    assert not scores["in_training"].any() and not scores["synthetic"].any()
+    assert not scores["in_training"].any() and not scores["model_synthetic"].any()
     assert set(scores["notice"]) == {"For research, not diagnosis."}
     assert (None, "narcolepsy_research_only") in findings
 
@@ -156,14 +156,14 @@ def test_a_model_from_simulated_data_says_so_on_every_result(
     folder = train_narcolepsy(tmp_path, Labels("t1n"), QUICKEST).folder
     assert all("Trained on simulated" in path.read_text() for path in folder.iterdir())
     scores, findings = score(folder, nights_of([100]), people([100, 101]))
-    assert scores["synthetic"].all() and scores["notice"].str.contains("simulated").all()
+    assert scores["model_synthetic"].all() and scores["notice"].str.contains("simulated").all()
     assert (None, "narcolepsy_model_synthetic") in findings
 
 
 def test_labels_from_a_file_join_by_subject_and_blanks_are_left_out(out, tmp_path):
     lines = [f"s{number:03d},{'no' if number % 2 else 'yes'}" for number in range(40, 1, -1)]
     (tmp_path / "labels.csv").write_text("\n".join(["subject_id,Type 1", "s000,", *lines]))
-    labels = Labels("Type 1", tmp_path / "labels.csv", included_only=True)
+    labels = Labels("Type 1", tmp_path / "labels.csv", only_included=True)
     settings = QUICKEST.model_copy(update={"threshold": -0.03})
     trained = train_narcolepsy(out, labels, settings, folder=tmp_path / "model")
     assert trained.counts == {"n_nights": 31, "n_cases": 16, "n_controls": 15}

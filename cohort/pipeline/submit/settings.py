@@ -1,11 +1,11 @@
 """The `[cluster]` section of a job file."""
 
 import re
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
-from cohort.section import Section
+from cohort.section import Section, Texts
 
 # No two batch systems quote a directive alike, so a name may hold nothing that needs quoting.
 _NAME = re.compile(r"\w[\w.,:@/+=-]*", re.ASCII)
@@ -35,22 +35,17 @@ class ClusterSettings(Section):
     """This long before its time limit, a worker job takes no more nights and its successor is
     queued, and a job of the array way is told to stop. By default a tenth of `wall_time_min`, and
     10 at most."""
-    setup: tuple[str, ...] = ()
+    setup: Texts = ()
     """Lines of bash that each job runs first, such as `module load python`. A line that fails
     ends the job."""
-    directives: tuple[str, ...] = ()
+    directives: Texts = ()
     """More options for the batch system, as they would follow `#SBATCH`, such as `--qos=long`."""
     interface: str | None = None
     """The network interface of this machine at which workers reach the Dask scheduler, such as
     `ib0`. By default the address of this machine's name."""
-    python: tuple[str, ...] | None = Field(None, min_length=1)
+    python: Texts | None = Field(None, min_length=1)
     """The command that starts Python in a job, word by word, such as
     `["apptainer", "exec", "/apps/cohort.sif", "python"]`. By default the Python that submits."""
-
-    @field_validator("setup", "directives", "python", mode="before")
-    @classmethod
-    def _one_item(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str) else value
 
     @field_validator("queue", "account")
     @classmethod

@@ -1,16 +1,16 @@
 """The job's [narcolepsy], and how a model is trained."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, NonNegativeInt, field_validator
+from pydantic import Field, NonNegativeInt
 
-from cohort.section import Section
+from cohort.section import ONE_OR_MORE, Section
 from cohort.staging.features.names import FeatureSet
 
 
 class NarcolepsySettings(Section):
-    features: tuple[FeatureSet, ...] = ("paper",)
+    features: Annotated[tuple[FeatureSet, ...], ONE_OR_MORE] = ("paper",)
     """The sets of features to derive from each hypnodensity: `paper`, or the authors' programs,
     `code_2018` and `code_revised`. An empty list derives none."""
     model: str | None = None
@@ -19,11 +19,6 @@ class NarcolepsySettings(Section):
     hla_column: str | None = None
     """The covariate that says whether a person carries HLA-DQB1*06:02: 1 or 0, yes or no, positive
     or negative."""
-
-    @field_validator("features", mode="before")
-    @classmethod
-    def _one_set(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str) else value
 
 
 class TrainingSettings(Section):
