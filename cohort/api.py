@@ -45,21 +45,19 @@ class Results:
         return run_query(self._output, query)
 
     def signal(
-        self, night_id: str, label: str | int, *, start_s: float = 0.0, stop_s: float | None = None
+        self, night_id: str, label: str, *, start_s: float = 0.0, stop_s: float | None = None
     ) -> Signal:
         """A stretch of one signal as recorded: in its header's unit and at its own rate.
 
-        Gaps are NaN. `label`, or a number, is as in the `label` or `signal` column of `channels`.
+        Gaps are NaN. `label` is as in the table `channels`, or "#3" for the third signal.
         """
         from cohort.store.reader import signal_index
 
-        reader = self._reader()
-        store = reader.store(night_id)
+        store = self._reader().store(night_id)
         if store is None:
-            reader.night(night_id)
             raise CohortError(
-                f"The night '{night_id}' has no signals. It has no recording, or was run with "
-                "storage.keep_signals=false."
+                f"The night '{night_id}' has no signals. It failed, has no recording, or was run "
+                "with storage.keep_signals=false."
             )
         index, end_s = signal_index(store, night_id, label), store.recording.duration_s
         if not 0 <= start_s < (end_s if stop_s is None else min(stop_s, end_s)):

@@ -1,5 +1,5 @@
 -- The apnea-hypopnea index by sex, among nights graded good (4) or better.
--- gender1 is MESA's covariate. In another cohort, name yours.
+-- gender1 is MESA's covariate. In another cohort, name yours, and put in its own codes.
 SELECT CASE gender1 WHEN 0 THEN 'female' WHEN 1 THEN 'male' END AS sex,
        count(ahi4p) AS nights,
        median(ahi4p) AS median_ahi,

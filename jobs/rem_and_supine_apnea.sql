@@ -1,5 +1,6 @@
 -- Among nights with an AHI of 5 or more, those on which it is at least twice as high in REM as in
 -- NREM, or supine as otherwise. A night counts only with 30 minutes of sleep in both states.
+-- The minutes in a position take it to be known throughout sleep, and are too many where it is not.
 WITH nights AS (
     SELECT CASE WHEN least(timerem, slptime - timerem) >= 30 AND timerem IS NOT NULL
                 THEN ahi4p_rem >= 2 * ahi4p_nrem END AS rem_related,

@@ -1,9 +1,10 @@
 -- Delta power, ORP and spindles in clean NREM, by hour since the first epoch of sleep.
 -- Each night is averaged first, so that all weigh the same.
 WITH asleep AS (
-    SELECT night_id, epoch, stage, (epoch - min(epoch) OVER (PARTITION BY night_id)) // 120 AS hour
-    FROM stages JOIN dataset USING (night_id)
-    WHERE included AND scorer = primary_scorer AND stage <> 'W' AND slewake IS DISTINCT FROM 1
+    SELECT night_id, s.epoch, s.stage,
+           (s.epoch - min(s.epoch) OVER (PARTITION BY night_id)) // 120 AS hour
+    FROM stages s JOIN dataset USING (night_id)
+    WHERE included AND s.scorer = primary_scorer AND s.stage <> 'W' AND slewake IS DISTINCT FROM 1
 ), by_night AS (
     SELECT night_id, hour, avg(delta_power_uv2) AS delta_uv2, avg(orp) AS orp,
            2 * avg(n_spindles) AS spindles_a_minute

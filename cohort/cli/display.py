@@ -34,10 +34,18 @@ def as_csv(frame: pl.DataFrame) -> tuple[str, list[str]]:
 
 
 def as_json(frame: pl.DataFrame) -> str:
+    # DuckDB's sums of whole numbers are decimals, which polars would write as text.
+    frame = pl.DataFrame([_as_number(column) for column in frame])
     try:
         return frame.write_json()
     except pl.exceptions.ComputeError:  # A map whose keys are not text, such as a histogram.
         return json.dumps(frame.to_dicts(), default=str)
+
+
+def _as_number(column: pl.Series) -> pl.Series:
+    if not isinstance(column.dtype, pl.Decimal):
+        return column
+    return column.cast(pl.Float64 if column.dtype.scale else pl.Int128)
 
 
 def _flat(column: pl.Series) -> pl.Series:

@@ -55,6 +55,11 @@ def report(
     elif subject is not None:
         file = file or out / "reports" / f"subject-{file_stem(subject)}.html"
         write_subject_page(run, subject, file)
+    elif run.files and not run.record["finished"]:
+        raise CohortError(
+            f"The last run in {out} has not finished, so its tables, settings and models may not "
+            "belong together. Let it end, or run it again: it writes the report."
+        )
     else:
         file = file or out / run.output.report.name
         write_report(run, file)

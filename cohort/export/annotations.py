@@ -20,9 +20,9 @@ def write_edf_plus(night: Marked, path: Path) -> None:
     with pyedflib.EdfWriter(str(path), 0, pyedflib.FILETYPE_EDFPLUS) as writer:
         writer.setStartdatetime(night.start.replace(microsecond=0))
         writer.setEquipment(f"cohort_{VERSION}")
-        writer.setRecordingAdditional("synthetic" if night.synthetic else "")
+        writer.setRecordingAdditional(night.about.replace(" ", "_"))
         for mark in marks:
-            writer.writeAnnotation(late_s + mark.onset_s, mark.duration_s, mark.text)
+            writer.writeAnnotation(late_s + mark.onset_s, mark.duration_s, mark.edf_text)
     # The library reports no failure to write, and drops marks that it has no room for.
     with pyedflib.EdfReader(str(path)) as reader:
         if reader.annotations_in_file != len(marks):
@@ -31,7 +31,7 @@ def write_edf_plus(night: Marked, path: Path) -> None:
 
 def write_nsrr_xml(night: Marked, path: Path) -> None:
     root = Element("PSGAnnotation")
-    version = f"cohort {VERSION}{' (synthetic data)' if night.synthetic else ''}"
+    version = f"cohort {VERSION}, {night.about}"
     _add(root, SoftwareVersion=version, EpochLength=str(EPOCH_S))
     events = SubElement(root, "ScoredEvents")
     _add(

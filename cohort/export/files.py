@@ -61,15 +61,16 @@ def _table_files(
     run: Reader, request: Request
 ) -> Iterator[tuple[Path, Callable[[Path], list[str]]]]:
     for name in request.tables:
-        table = run.table(name)
+        # A selection never takes the place of the whole table.
+        table, stem = run.table(name), f"{name}-selected" if request.night_ids else name
         if request.night_ids and {"csv", "stata"}.intersection(request.formats):
             if "night_id" not in table.collect_schema():
                 raise CohortError(f"The table '{name}' is not by night. Leave out --night.")
             table = table.filter(pl.col("night_id").is_in(request.night_ids))
         if "csv" in request.formats:
-            yield request.folder / f"{name}.csv", partial(write_csv, table)
+            yield request.folder / f"{stem}.csv", partial(write_csv, table)
         if "stata" in request.formats:
-            yield request.folder / f"{name}.dta", partial(_write_stata, run, name, table)
+            yield request.folder / f"{stem}.dta", partial(_write_stata, run, name, table)
     if "dictionary" in request.formats:
         yield request.folder / "dictionary.csv", partial(write_csv, dictionary(run).lazy())
 

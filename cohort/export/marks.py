@@ -12,6 +12,7 @@ from cohort.derive.scorers import AUTO
 from cohort.formats.edf_fields import REMOVED_DATE
 from cohort.kernels.eeg import EPOCH_S
 from cohort.store.reader import Reader
+from cohort.text import printable
 
 # For each: the standard text of EDF+, and the NSRR's concept.
 _STAGES = {
@@ -45,12 +46,19 @@ class Mark:
     nadir_percent: float | None = None
     drop_percent: float | None = None
 
+    @property
+    def edf_text(self) -> str:
+        """EDF+ ties a mark to a signal with @@. Left and right EEG would else give one twice."""
+        is_tied = self.category == "EEG" and self.location
+        return printable(f"{self.text}@@{self.location}") if is_tied else self.text
+
 
 @dataclass(frozen=True)
 class Marked:
     start: datetime
     duration_s: float
-    synthetic: bool
+    # What the file is, in a few words.
+    about: str
     events: list[Mark]
     stages: list[Mark]
 
@@ -59,12 +67,12 @@ def marks_of(run: Reader, night: dict[str, Any], scorer: str | None, *, modified
     """`night` is its row of `nights`. By default the stages are its primary scorer's."""
     night_id = night["night_id"]
     stages = run.rows("stages", night_id=night_id, scorer=scorer or night["primary_scorer"])
-    store = run.store(night_id) if night["status"] == "ok" else None
+    store = run.store(night_id)
     day = (store and store.recording.start_date) or REMOVED_DATE
     return Marked(
         start=datetime.combine(day, time()) + timedelta(seconds=night["start_clock_s"] or 0),
         duration_s=night["duration_s"] or 0,
-        synthetic=night["synthetic"],
+        about=f"{'synthetic ' * night['synthetic']}{'modified' if modified else 'original'} stages",
         events=list(_events(run, night_id)),
         stages=list(_runs(stages.select("epoch", stage="stage_modified" if modified else "stage"))),
     )

@@ -145,12 +145,13 @@ def _run_job(
             _cohort_steps(plan, nights, subjects, workers, on_progress)
     failures = [*nights.failures, *subjects.failures.values()]
     record = _record(plan, source, covariates) | {
+        "finished": True,
         "views": previous.get("views"),
         "failures": [asdict(failure) for failure in failures],
         "tables": _tables_record(output, tables_stamp),
     }
-    output.write_record(record | {"finished": False})
-    output.write_record(record | {"finished": True, "views": present(output)})
+    output.write_record(record)
+    output.write_record(record | {"views": present(output)})
     return Summary(
         len(plan.tasks),
         n_unchanged,

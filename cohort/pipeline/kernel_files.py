@@ -106,8 +106,8 @@ def _functions(path: str, source: bytes) -> dict[str, Callable[..., Any]]:
         exec(compile(source, path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
         raise InputError(
-            f"{path} (kernels.files) cannot be loaded: {fault_in(path, error)}. Mend it, so that "
-            f"`python {Path(path).name}` runs."
+            f"{path} (kernels.files) cannot be loaded: {fault_in(path, error)}. Mend it. It may "
+            "import only installed packages."
         ) from None
     marked = {
         name: value

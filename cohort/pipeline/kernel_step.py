@@ -101,7 +101,7 @@ def _run(kernel: OwnKernel, store: SignalStore, channels: list[_Channel], own_st
         except (Exception, SystemExit) as error:
             message = (
                 f"`{kernel.name}` of {kernel.path} is null on {signal.label}: "
-                f"{fault_in(kernel.path, error)}. Mend the file, and run again."
+                f"{fault_in(kernel.path, error)}. It is tried again once that file changes."
             )
             findings.append(Finding("warning", "kernel_failed", message))
             continue

@@ -59,10 +59,11 @@ class Reader:
         return self._named("actigraphy_subjects", "subject_id", subject_id, lack)
 
     def store(self, night_id: str) -> "SignalStore | None":
+        """None for a failed night too, whose store may be that of an earlier file."""
         from cohort.store.signals import SignalStore
 
-        path = self.output.store(file_stem(night_id))
-        return SignalStore(path) if path.exists() else None
+        path, is_ok = self.output.store(file_stem(night_id)), self.night(night_id)["status"] == "ok"
+        return SignalStore(path) if is_ok and path.exists() else None
 
     def _named(self, table: str, key: str, name: str, lack: str) -> dict[str, Any]:
         found = self.rows(table, **{key: name})
@@ -76,14 +77,16 @@ class Reader:
         return found.row(0, named=True)
 
 
-def signal_index(store: "SignalStore", night_id: str, label: str | int) -> int:
-    """From a label or a number, as in the table `channels`."""
+def signal_index(store: "SignalStore", night_id: str, label: str) -> int:
+    """From a label; or, as in the settings, from "#3" for the third signal."""
     signals = store.recording.signals
-    matches = [each.index for each in signals if label in (each.label, each.index)]
+    matches = [each.index for each in signals if label == each.label]
+    matches = [each.index for each in signals if label == f"#{each.index + 1}"] or matches
     if not matches:
         labels = [each.label for each in signals]
         hint = did_you_mean(str(label), labels) or f" It has: {', '.join(labels)}."
         raise CohortError(f"The night '{night_id}' has no signal '{label}'.{hint}")
     if len(matches) > 1:
-        raise CohortError(f"Signals {matches} are all labelled '{label}'. Give one's number.")
+        numbers = ", ".join(f"'#{index + 1}'" for index in matches)
+        raise CohortError(f"Several signals are labelled '{label}'. Give one of: {numbers}.")
     return matches[0]

@@ -69,6 +69,11 @@ def test_a_query_in_a_file(finished, tmp_path, encoding):
     assert cli("sql", finished / "out", path, "--format", "csv").stdout == "a,n\né,3\n"
 
 
+def test_a_sum_is_a_number_in_json(finished):
+    done = cli("sql", finished / "out", "SELECT sum(77) a, 1.5 b", "--format", "json")
+    assert json.loads(done.stdout) == [{"a": 77, "b": 1.5}]
+
+
 def test_a_query_on_standard_input(finished, monkeypatch):
     monkeypatch.setattr("sys.stdin", io.StringIO("SELECT count(*) n FROM nights"))
     assert cli("sql", finished / "out", "-", "--format", "csv").stdout == "n\n3\n"

@@ -54,6 +54,7 @@ def test_pyedflib_and_edfio_read_the_stages_and_events(exported):
     assert stages.tolist() == ("Sleep stage " + expected).to_list()
     times_s = np.column_stack([onsets_s, durations_s])[~is_stage]
     np.testing.assert_allclose(times_s, detected(ran)["onset_s", "duration_s"], atol=5.1e-5)
+    assert "Spindle@@EEG3" in texts
     assert len(edfio.read_edf(path_of(folder, "edf")).annotations) == len(texts)
 
 
@@ -61,7 +62,7 @@ def test_the_xml_is_shaped_like_the_nsrrs(exported):
     ran, folder = exported
     root = ElementTree.parse(path_of(folder, "xml")).getroot()
     assert (root.tag, root.findtext("EpochLength")) == ("PSGAnnotation", "30")
-    assert "synthetic" in root.findtext("SoftwareVersion")
+    assert "synthetic modified stages" in root.findtext("SoftwareVersion")
     first, *_, last = root.find("ScoredEvents")
     assert first.findtext("EventConcept") == "Recording Start Time"
     assert last.findtext("EventType") == "Stages|Stages"
@@ -115,7 +116,7 @@ def test_thousands_of_marks_after_a_start_between_seconds(tmp_path):
         Mark(3.0 * each, 1.25, "Periodic leg movement - right", "", "") for each in range(9000)
     ]
     start = datetime(2020, 1, 2, 22, 0, 5, 250_000)
-    write_edf_plus(Marked(start, 27_000, False, events, []), tmp_path / "a.edf")
+    write_edf_plus(Marked(start, 27_000, "test", events, []), tmp_path / "a.edf")
     with pyedflib.EdfReader(str(tmp_path / "a.edf")) as reader:
         onsets_s, _, texts = reader.readAnnotations()
         assert reader.getStartdatetime() == datetime(2020, 1, 2, 22, 0, 5)

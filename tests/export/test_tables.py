@@ -189,8 +189,11 @@ def test_the_views_are_renewed_after_out_has_moved(awkward, tmp_path, renew):
 def test_one_night_of_a_long_table(simulated, tmp_path):
     options = ("--format", "csv", "--table", "epochs", "--night", "mesa-sleep-0002")
     assert cli("export", simulated, *options, "-o", tmp_path).status == 0
-    assert [path.name for path in tmp_path.iterdir()] == ["epochs.csv"]
-    assert pd.read_csv(tmp_path / "epochs.csv")["night_id"].tolist() == ["mesa-sleep-0002"] * 60
+    assert [path.name for path in tmp_path.iterdir()] == ["epochs-selected.csv"]
+    assert (
+        pd.read_csv(tmp_path / "epochs-selected.csv")["night_id"].tolist()
+        == ["mesa-sleep-0002"] * 60
+    )
 
 
 def test_a_file_in_the_users_folder_is_replaced_only_on_request(tmp_path):

@@ -162,3 +162,12 @@ def test_a_stretch_of_signal_says_its_unit_rate_and_start(tmp_path):
         results.signal("nigth1", "C4-M1")
     with pytest.raises(cohort.CohortError, match="lasts 360 s"):
         results.signal("night1", "C4-M1", start_s=360)
+    assert results.signal("night1", "#1").label == "C4-M1"
+
+
+def test_a_failed_night_does_not_give_the_signal_of_its_earlier_file(tmp_path):
+    source = write_cohort(tmp_path / "in", "a")
+    run(source, tmp_path / "out")
+    (source / "a.edf").write_text("no longer a recording")
+    with pytest.raises(cohort.CohortError, match="It failed"):
+        run(source, tmp_path / "out").results.signal("a", "C4-M1")

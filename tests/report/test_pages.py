@@ -12,6 +12,7 @@ from cohort.derive.architecture import SleepSettings
 from cohort.kernels.legs import LegSettings
 from cohort.report.sections import methods_sleep
 from cohort.report.sections.distributions import MESA_QUARTILES
+from cohort.simulate import simulate
 from tests.awkward import LABEL, NIGHTS, SCORER, SITES
 from tests.report.reading import picture_texts, sections, table, text_of
 from tests.running import cli, run, snapshot, write_cohort, write_night, write_stages
@@ -140,6 +141,40 @@ def test_the_methods_follow_the_settings_and_cite_only_what_was_used(simulated):
     assert "4 simulated nights" in methods and "which left 3 nights" in methods
     assert "J Clin Sleep Med 2016" in methods and "Steltner" not in methods
     assert "spindles.ratio 2.5" in methods
+
+
+def test_the_methods_of_an_unscored_night_name_the_detector_that_counted(tmp_path):
+    simulate(tmp_path / "all", nights=1, hours=0.5)
+    edf = next((tmp_path / "all").rglob("*.edf"))
+    run(edf, tmp_path / "out", {"breathing.run_both": True}, presented=True)
+    methods = text_of(sections(tmp_path / "out" / "report.html")["methods"])
+    assert "AASM's rules of 2012" in methods and "per hour of usable recording" in methods
+    assert not re.search("Steltner|ahi4p|arousal|odds ratio|a scored one", methods)
+
+
+def test_a_saved_orp_table_that_scored_nothing_is_not_reported(simulated, tmp_path):
+    write_stages(tmp_path / "a.csv")
+    saved = {"orp.table": simulated / "models" / "orp_table.json"}
+    run(tmp_path / "a.csv", tmp_path / "out", saved, presented=True)
+    assert "odds ratio" not in (tmp_path / "out" / "report.html").read_text()
+    run(write_cohort(tmp_path / "in", "a"), tmp_path / "real", saved, presented=True)
+    assert "not fit for people" in sections(tmp_path / "real" / "report.html")["orp"]
+
+
+def test_a_fault_in_the_report_leaves_a_finished_job(tmp_path, monkeypatch):
+    write_stages(tmp_path / "a.csv")
+    monkeypatch.setattr("cohort.report.whole.write_report", lambda *_: 1 / 0)
+    done = cli("run", tmp_path / "a.csv", "-o", tmp_path / "out", presented=True)
+    assert done.status == 2 and "are complete" in done.stderr
+    assert len(cohort.open(tmp_path / "out").table("dataset").collect()) == 1
+
+
+def test_no_report_is_made_of_a_run_that_was_stopped(tmp_path):
+    write_stages(tmp_path / "a.csv")
+    run(tmp_path / "a.csv", tmp_path / "out")
+    record = tmp_path / "out" / "run.json"
+    record.write_text(record.read_text().replace('"finished": true', '"finished": false'))
+    assert "has not finished" in cli("report", tmp_path / "out").stderr
 
 
 def test_the_methods_have_words_for_every_choice():

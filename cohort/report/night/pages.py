@@ -50,7 +50,7 @@ def write_night_page(
         raise CohortError(f"The night '{night_id}' has no traces to draw. {night.why_no_store}")
     stretch_s = night.stretch_s(start_s, EPOCH_S if duration_s is None else duration_s)
     row = run.dataset.row(by_predicate=pl.col("night_id") == night_id, named=True)
-    wearers = run.rows("actigraphy_subjects", subject_id=row["subject_id"]).to_dicts()
+    wearers = _wearers(run, row)
     sections = [
         section("attention", "Needs attention", _alerts(run, night_id)),
         section("night", "The whole night", night.overview(stretch_s)),
@@ -80,6 +80,16 @@ def write_subject_page(run: Reader, subject_id: str, path: Path) -> None:
     )
 
 
+def _wearers(run: Reader, night: Row) -> list[Row]:
+    """The watch's file may spell the subject's ID with other zeros or capitals than the night's."""
+    wearers = run.rows("actigraphy_subjects").to_dicts()
+    own = [each for each in wearers if each["subject_id"] == night["subject_id"]]
+    if not own and night["actigraphy_valid_days"] is not None:
+        key = night["subject_id"].casefold().lstrip("0")
+        own = [each for each in wearers if each["subject_id"].casefold().lstrip("0") == key]
+    return list(own)
+
+
 def _figures(row: Row, titles: dict[str, str]) -> list[tuple[str, str]]:
     return [
         (shown(row[name]), f"{title} ({unit})" if (unit := COLUMNS[name].unit) else title)
@@ -100,8 +110,7 @@ class _Night:
         self._channels, self._stages, self._events = map(
             self._rows, ("channels", "stages", "events")
         )
-        # A failed night's store may be that of an earlier file.
-        self.store = run.store(night_id) if len(self._channels) else None
+        self.store = run.store(night_id)
 
     def _rows(self, table: str) -> pl.DataFrame:
         return self._run.rows(table, night_id=self._id)
@@ -131,12 +140,13 @@ class _Night:
         return start_s, min(start_s + duration_s, end_s)
 
     def overview(self, stretch_s: tuple[float, float] | None) -> Iterator[Block]:
-        store, channels = self.store, self._channels
+        store, channels, run = self.store, self._channels, self._run
+        cutoff = run.settings["orp"]["cutoff"] if run.dataset["orp_table_good"].any() else None
         panels = [
             *stages.hypnograms(self._stages, self._facts["primary_scorer"]),
             *stages.hypnodensities(self._rows("hypnodensity")),
             *(signals.spectrogram(store, channels) if store else ()),
-            *signals.orp(self._rows("epochs"), self._run.settings["orp"]["cutoff"]),
+            *signals.orp(self._rows("epochs"), cutoff),
             *marks.events(self._events, channels, HOUR_S),
             *(signals.spo2(store, channels) if store else ()),
             *marks.bad_signal(self._rows("signal_faults"), HOUR_S),
@@ -160,7 +170,7 @@ class _Night:
         if self.store is None or stretch_s is None:
             return
         used = self._channels.filter(~pl.col("role").is_in(_UNDRAWN_ROLES))
-        indices = [signal_index(self.store, self._id, _label_or_number(each)) for each in labels]
+        indices = [signal_index(self.store, self._id, each) for each in labels]
         indices = (
             indices or (used if len(used) else self._channels)["signal"].unique().sort().to_list()
         )
@@ -179,8 +189,3 @@ class _Night:
             "stretch with `--start` and `--duration`, and signals with `--signal`."
         )
         yield Picture(f"From {start_s:g} to {stop_s:g} s", svg, note)
-
-
-def _label_or_number(text: str) -> str | int:
-    """As in the settings, "#3" is the third signal."""
-    return int(text[1:]) - 1 if text[:1] == "#" and text[1:].isdecimal() else text

@@ -79,21 +79,23 @@ def _spectrogram(frequencies_hz: np.ndarray, power_db: np.ndarray, unit: str, ax
     axes.figure.colorbar(image, axes.inset_axes((1.01, 0, 0.012, 1)), label=f"dB ({unit}²/Hz)")
 
 
-def orp(epochs: pl.DataFrame, cutoff: float) -> Iterator[Panel]:
+def orp(epochs: pl.DataFrame, cutoff: float | None) -> Iterator[Panel]:
+    """A poor table has no `cutoff`."""
+
     def draw(axes: "Axes") -> None:
         clean = epochs.select(pl.when(~pl.col("artifact")).then("orp")).to_numpy().ravel()
         axes.plot((epochs["onset_s"] + EPOCH_S / 2) / HOUR_S, clean, color=BLUE, linewidth=0.7)
-        axes.axhline(cutoff, color=GREY, linewidth=0.6, linestyle="--")
+        if cutoff is not None:
+            axes.axhline(cutoff, color=GREY, linewidth=0.6, linestyle="--")
         axes.set(ylim=(0, 2.55), ylabel="ORP (0 to 2.5)")
 
     if epochs["orp"].count():
-        yield Panel(
-            "Odds ratio product, in clean epochs. Above the dashes it reads as wake", 0.9, draw
-        )
+        reading = "Above the dashes it reads as wake" if cutoff else "Its table is poor"
+        yield Panel(f"Odds ratio product, in clean epochs. {reading}", 0.9, draw)
 
 
 def spo2(store: SignalStore, channels: pl.DataFrame) -> Iterator[Panel]:
-    for oximeter in channels.filter(role="spo2").head(1).iter_rows(named=True):
+    for oximeter in channels.filter(role="spo2").iter_rows(named=True):
         values = store.read_physical(oximeter["signal"], dtype=np.float32)
         if not np.isnan(values).all():
             yield Panel(

@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
-from math import ceil, floor, log10
+from math import ceil, floor, isclose, log10
 
 import polars as pl
 
@@ -70,7 +70,7 @@ def ranges(ours: Sequence[float], reference: Sequence[float] | None = None) -> C
     """Both on one scale, whose ends are round numbers."""
     values = [*ours, *(reference or ())]
     least, most = min(values), max(values)
-    margin = (most - least) / 4 or abs(most) / 4 or 1
+    margin = (abs(most) / 4 or 1) if isclose(least, most, rel_tol=1e-6) else (most - least) / 4
     step = 10.0 ** floor(log10(2 * margin))
     start, end = step * floor((least - margin) / step), step * ceil((most + margin) / step)
     start = max(start, 0) if least >= 0 else start

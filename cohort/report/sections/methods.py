@@ -11,6 +11,7 @@ import polars as pl
 from cohort.report.blocks import Block, Grid, Items, Paragraph
 from cohort.report.cells import name
 from cohort.report.sections import methods_eeg, methods_sleep
+from cohort.schema.own_kernels import WHOLE_RECORDING, mean_name
 from cohort.store.reader import Reader
 from cohort.text import counted
 
@@ -52,7 +53,10 @@ def _data(run: Reader) -> Iterator[str]:
 
 def _own_kernels(run: Reader) -> Iterator[str]:
     for kernel in run.record.get("kernels", ()):
-        yield "`{name}` was measured in each epoch by our own code: {definition}".format(**kernel)
+        if run.dataset[mean_name(kernel["name"], WHOLE_RECORDING)].count():
+            yield "`{name}` was measured in each epoch by our own code: {definition}".format(
+                **kernel
+            )
 
 
 def _statistics(run: Reader) -> Iterator[str]:
@@ -88,6 +92,8 @@ def _inclusion(run: Reader) -> Iterator[str]:
     dataset, filters = run.dataset, run.settings["filters"]["include"]
     if n_failed := int((dataset["status"] != "ok").sum()):
         yield f"{counted(n_failed, 'night')} could not be processed."
+    if filters and (n_graded := dataset["auto_codes"].count()):
+        yield f"For {counted(n_graded, 'night')}, missing quality grades were set automatically."
     if filters and len(dataset):
         criteria = " and ".join(f"`{each}`" for each in filters)
         included = dataset.filter("included")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from cohort.kernels.band_power import BANDS
-from cohort.report.sections.models import orp_table
+from cohort.report.sections.models import orp_origin, orp_table
 from cohort.store.reader import Reader
 from cohort.text import counted
 
@@ -37,13 +37,15 @@ def _measures(run: Reader, primary: pl.DataFrame) -> Iterator[str]:
     inverted = f", after its polarity was inverted in {counted(n_inverted, 'night')}"
     yield (
         "The central EEG was resampled to 120 Hz and filtered from 0.3 to 35 Hz"
-        f"{inverted if n_inverted else ''}. Flat, clipped and outlying epochs were left out."
+        f"{inverted if n_inverted else ''}. Flat, clipped and outlying epochs were left out of a "
+        "night's means."
     )
     spindles, delta = settings["spindles"], settings["delta"]
     yield (
         f"Spindles ({spindles['min_frequency_hz']} to {spindles['max_frequency_hz']} Hz power "
         f"above {spindles['ratio']:g} times the epoch's background, or "
-        f"{spindles['excess_uv2']:g} µV² more than it), K-complexes (deeper than "
+        f"{spindles['excess_uv2']:g} µV² more than it, in {spindles['min_windows']} to "
+        f"{spindles['max_windows']} windows of 1 s, 0.2 s apart), K-complexes (deeper than "
         f"{settings['k_complexes']['amplitude_uv']:g} µV) and delta waves (over "
         f"{delta['amplitude_uv']:g} µV, for {delta['min_duration_s']:g} to "
         f"{delta['max_duration_s']:g} s) were detected by published rules (Younes and Hanly 2016)."
@@ -59,16 +61,14 @@ def _orp(run: Reader) -> Iterator[str]:
     if model is None:
         return
     result = model.held_out
-    origin = "an earlier run" if run.settings["orp"]["table"] else "this cohort"
     accuracy = ""
     if result.auc is not None and result.accuracy is not None:
         accuracy = (
-            f" In held-out subjects it told wake from NREM with an AUC of {result.auc:.3f}, and an "
+            f" In its held-out subjects it told wake from NREM, with AUC {result.auc:.3f} and an "
             f"accuracy of {100 * result.accuracy:.0f} % at {result.cutoff:g}."
         )
-    labels = f" by the stages of {', '.join(model.taught_by)}," if model.taught_by else ""
     yield (
         "The odds ratio product (Younes et al. 2015) was computed with a table fitted on "
-        f"{origin},{labels} with wake weighted to {100 * model.wake_share:g} %, and not with the "
-        f"commercial table.{accuracy}{'' if model.good else ' The table failed its checks.'}"
+        f"{orp_origin(run, model)}, with wake weighted to {100 * model.wake_share:g} %, and not "
+        f"with the commercial table.{accuracy}{'' if model.good else ' It failed its checks.'}"
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from cohort.derive.saturation import SIGNAL
 from cohort.derive.scorers import AUTO, CONSENSUS, YASA, is_model
 from cohort.store.reader import Reader
 from cohort.text import counted
@@ -15,7 +16,11 @@ _ONSETS = {
     "three_epochs": "three epochs of sleep in a row",
 }
 _PERIOD_ENDS = {"lights_on": "lights on", "final_awakening": "the final awakening"}
-_LEG_RULES = {"aasm": "the AASM's rules (Iber et al. 2007)", "wasm": "the WASM's rules of 2016"}
+_HYPOPNEAS = {
+    "ahi4p": "a desaturation of at least 4 %",
+    "ahi3pa": "a desaturation of at least 3 % or an arousal",
+}
+_LEG_RULES = {"aasm": "the AASM's rules", "wasm": "the WASM's rules of 2016"}
 
 
 def sentences(run: Reader) -> Iterator[str]:
@@ -65,18 +70,35 @@ def _breathing(run: Reader) -> Iterator[str]:
     if len(detected):
         sources += _detectors(run, detected)
     yield f"Apneas and hypopneas were {_shares(+sources)}."
-    events = run.settings["events"]
-    yield (
-        "An event was linked to a desaturation that began during it or within "
-        f"{events['desaturation_lag_s']:g} s of its end, and to an arousal that began during it or "
-        f"within {events['arousal_lag_s']:g} s. The apnea-hypopnea index counts all apneas, and "
-        "hypopneas with a desaturation of at least 4 % (`ahi4p`), or with one of at least 3 % or "
-        "an arousal (`ahi3pa`), per hour of sleep."
-    )
-    if n_unstaged := counted_nights["rei"].count():
+    yield from _linking(run, counted_nights)
+    yield from _indices(counted_nights, has_detected=bool(len(detected)))
+
+
+def _linking(run: Reader, nights: pl.DataFrame) -> Iterator[str]:
+    events, sources = run.settings["events"], nights["desaturations_from"].drop_nulls()
+    n_measured, lag = int((sources == SIGNAL).sum()), f"{events['desaturation_lag_s']:g} s"
+    once = "" if events["share_desaturations"] else " and served no other event"
+    scored = f"a scored one that began during it or within {lag} of its end{once}"
+    measured = f"the fall in SpO2 from its highest in the event to its lowest up to {lag} after"
+    if len(sources):
+        ways = Counter({scored: len(sources) - n_measured, measured: n_measured})
+        yield f"An event's desaturation was {_shares(+ways)}."
+    if nights["arousals_from"].count():
+        lag = f"{events['arousal_lag_s']:g} s"
+        yield f"An arousal counted if it began during the event or within {lag} of its end."
+
+
+def _indices(nights: pl.DataFrame, *, has_detected: bool) -> Iterator[str]:
+    if rules := [f"{rule} (`{name}`)" for name, rule in _HYPOPNEAS.items() if nights[name].count()]:
+        usable = ", which for detected events is sleep with a usable signal" * has_detected
         yield (
-            f"For {counted(n_unstaged, 'night')} without stages, events were counted per hour of "
-            "usable recording (`rei`)."
+            "The apnea-hypopnea index counts all apneas, and hypopneas with "
+            f"{', or with '.join(rules)}, per hour of sleep{usable}."
+        )
+    if n_unstaged := nights["rei"].count():
+        yield (
+            f"For {counted(n_unstaged, 'night')} without stages, `rei` counts all apneas and "
+            "hypopneas, with or without a desaturation, per hour of usable recording."
         )
 
 
@@ -86,14 +108,15 @@ def _detectors(run: Reader, night_ids: pl.Series) -> Counter[str]:
     findings = run.rows(
         "findings", pl.col("night_id").is_in(night_ids.to_list()), code="breathing_detector"
     )
-    n_steltner = int(findings["message"].str.contains("Steltner", literal=True).sum())
+    n_steltner = int(findings["message"].str.starts_with("`auto` is scored by Steltner").sum())
     apnea, hypopnea = (
         100 - 100 * settings["aasm"][f"{each}_ratio"] for each in ("apnea", "hypopnea")
     )
     steltner = 100 - 100 * settings["steltner"]["event_ratio"]
     counts = {
         f"over {steltner:g} % (Steltner et al. 2002)": n_steltner,
-        f"at least {apnea:g} % and {hypopnea:g} % (Iber et al. 2007)": len(night_ids) - n_steltner,
+        f"at least {apnea:g} % and {hypopnea:g} % (the AASM's rules of 2012)": len(night_ids)
+        - n_steltner,
     }
     found = f"detected as falls in amplitude, for {settings['min_duration_s']:g} s or more, of"
     return Counter({f"{found} {fall}": n for fall, n in counts.items()})

@@ -19,30 +19,37 @@ _UNCHECKED = "No person staged any of these nights, so the accuracy on this coho
 
 
 def orp_table(run: Reader) -> OrpModel | None:
-    """The one that this run used."""
-    is_used = run.dataset["orp_table_good"].is_not_null().any() and run.output.orp_table.exists()
-    return load_model(run.output.orp_table) if is_used else None
+    """The one that gave this run's values, if it has any."""
+    if run.dataset["orp_table_good"].count() and run.output.orp_table.exists():
+        has_values = run.table("orp_series").select(pl.len()).collect().item()
+        return load_model(run.output.orp_table) if has_values else None
+    return None
+
+
+def orp_origin(run: Reader, model: OrpModel) -> str:
+    """What it was fitted on."""
+    origin = "another run's cohort" if run.settings["orp"]["table"] else "this cohort"
+    if model.taught_by:
+        origin += f", as staged by {', '.join(model.taught_by)} and not by people"
+    if model.synthetic and not run.record["synthetic"]:
+        origin += ", which rests on simulation and so is not fit for people"
+    return origin
 
 
 def orp(run: Reader) -> Iterator[Block]:
     model, settings = orp_table(run), run.settings["orp"]
     if model is None:
         return
-    verdict = (
-        "The table is good by the limits below."
-        if model.good
-        else "The table is poor. Do not read its ORP against published cut-offs."
-    )
-    origin = (
-        "was fitted on another run, whose figures these are"
-        if settings["table"]
-        else "was fitted on this cohort"
-    )
+    poor = "The table is poor: do not read its ORP against published cut-offs."
+    verdict = "It passed its checks." if model.good else poor
     yield Paragraph(
-        f"{verdict} It {origin}, and each subject was scored by a table fitted without them. This "
-        "is the published method with a table of our own, not the commercial product. The method "
-        "is patented."
+        f"The table was fitted on {orp_origin(run, model)}. Its accuracy is of those subjects, "
+        f"each scored by a table fitted without them. {verdict} "
+        "This is the published method with a table of our own, not the commercial product. The "
+        "method is patented."
     )
+    # A saved table was judged by its own run's limits.
+    limits = {} if settings["table"] else settings
     result, cutoff = model.held_out, f"{model.held_out.cutoff:g}"
     checks = (
         (f"Wake epochs at {cutoff} or above", result.wake_sensitivity, "min_wake_sensitivity"),
@@ -53,7 +60,7 @@ def orp(run: Reader) -> Iterator[Block]:
         (f"Accuracy at {cutoff}", result.accuracy, None),
         ("Area under the ROC curve", result.auc, None),
     )
-    rows = [_check(label, value, settings.get(limit)) for label, value, limit in checks]
+    rows = [_check(label, value, limits.get(limit)) for label, value, limit in checks]
     yield Grid("Accuracy, held out", ("Measure", "Value", "Needs", ""), rows, is_small=True)
     stages = [f"orp_{stage}" for stage in ("w", "n1", "n2", "n3", "rem")]
     by_stage = [

@@ -51,7 +51,10 @@ def grades(run: Reader) -> Iterator[Grid]:
         *(f"{grade}: {share}" for grade, share in SIGNAL_GRADES.items()),
         "No grade",
     )
-    yield Grid("Signals, by the share of sleep in which they are usable", headings, rows)
+    note = "A night with no stages is graded on its whole recording."
+    if n_ours := run.dataset["auto_codes"].count():
+        note += f" For {counted(n_ours, 'night')}, some or all grades are our own: none was given."
+    yield Grid("Signals, by the share of sleep in which they are usable", headings, rows, note)
 
 
 def _overall(counts: pl.DataFrame, dataset: pl.DataFrame) -> Grid:
