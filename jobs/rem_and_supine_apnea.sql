@@ -5,13 +5,13 @@ WITH nights AS (
     SELECT CASE WHEN least(timerem, slptime - timerem) >= 30 AND timerem IS NOT NULL
                 THEN ahi4p_rem >= 2 * ahi4p_nrem END AS rem_related,
            CASE WHEN least(supinep, nsupinep) * slptime / 100 >= 30
-                THEN ahi4p_sup >= 2 * ahi4p_nsup END AS positional
+                THEN ahi4p_sup >= 2 * ahi4p_nsup END AS supine_related
     FROM dataset
     WHERE included AND ahi4p >= 5
 )
 SELECT count(*) AS nights_with_apnea,
        count(rem_related) AS with_enough_rem,
        100 * avg(rem_related::INT) AS percent_rem_related,
-       count(positional) AS with_both_positions,
-       100 * avg(positional::INT) AS percent_positional
+       count(supine_related) AS with_both_positions,
+       100 * avg(supine_related::INT) AS percent_positional
 FROM nights

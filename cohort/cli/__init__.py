@@ -18,8 +18,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (check.check, run.run):
-    app.command()(command)
+app.command()(check.check)
+app.command()(run.run)
 submit.register(app)
 for command in (
     status.status,

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -130,7 +131,7 @@ def _signal(store: SignalStore, channel: _Channel) -> Signal:
 
 
 def _checked(returned: object, n_epochs: int) -> np.ndarray:
-    values = np.ma.asarray(returned)
+    values: Any = np.ma.asarray(returned)
     if values.shape != (n_epochs,) or values.dtype.kind not in "biufO":
         what = "None" if returned is None else f"{values.dtype} of shape {values.shape}"
         raise ValueError(

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cohort.api import Results
 from cohort.derive.scorers import model_scorer
 from cohort.errors import CohortError
 from cohort.findings import Finding, listing
@@ -21,6 +20,7 @@ from cohort.staging.narcolepsy.settings import TrainingSettings
 from cohort.store.atomic import publishing
 from cohort.store.narcolepsy_model import MODEL_FILE, is_model, save_model
 from cohort.store.output import Output
+from cohort.store.reader import Reader
 from cohort.version import VERSION
 
 _FIGURE = "roc.svg"
@@ -46,7 +46,8 @@ def train_narcolepsy(
     folder: Path | None = None,
     on_progress: OnProgress = lambda progress: None,
 ) -> Trained:
-    record, results = Output(out).read_record(), Results(out)
+    results = Reader(Output(out.resolve()))
+    record = results.record
     folder = (folder or out / "models" / "narcolepsy").resolve()
     _require_ours(folder)
     stager, identity = choose_stager(record, stager)
@@ -116,7 +117,7 @@ def _require_no_copies(nights: pl.DataFrame, sample: fitting.Sample) -> None:
             )
 
 
-def _seen_by_stager(results: Results, nights: pl.DataFrame) -> list[Finding]:
+def _seen_by_stager(results: Reader, nights: pl.DataFrame) -> list[Finding]:
     """A stager is surer of the nights that it learned from, and the classifier can learn that."""
     seen = results.table("findings").filter(code="staging_seen_in_training").collect()
     if n_seen := nights.join(seen, on="night_id", how="semi").height:

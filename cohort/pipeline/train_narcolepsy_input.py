@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cohort.api import Results
 from cohort.errors import CohortError, did_you_mean
 from cohort.findings import Finding, listing
 from cohort.formats.tables import TableSettings, normalise_name
@@ -21,6 +20,7 @@ from cohort.staging.features.nights import split_nights
 from cohort.staging.features.sets import features_of
 from cohort.staging.narcolepsy.flags import strict_flags
 from cohort.staging.narcolepsy.settings import StagerIdentity
+from cohort.store.reader import Reader
 
 _NIGHTS_PER_BATCH = 64
 
@@ -59,7 +59,7 @@ def choose_stager(record: Mapping[str, Any], name: str | None) -> tuple[str, Sta
 
 
 def read_labels(
-    results: Results, record: Mapping[str, Any], labels: Labels
+    results: Reader, record: Mapping[str, Any], labels: Labels
 ) -> tuple[pl.DataFrame, list[Finding]]:
     """For each labelled night its IDs, `label`, `hla`, and `subgroup_0` and so on."""
     dataset, findings = results.table("dataset").collect(), list[Finding]()
@@ -84,7 +84,7 @@ def read_labels(
 
 
 def read_features(
-    results: Results,
+    results: Reader,
     night_ids: Sequence[str],
     stager: str,
     feature_set: FeatureSet,

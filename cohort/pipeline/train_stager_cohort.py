@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cohort.api import Results
 from cohort.derive.scorers import CONSENSUS
 from cohort.errors import CohortError, InputError, did_you_mean
 from cohort.kernels.eeg import EPOCH_S
@@ -29,6 +28,7 @@ from cohort.staging.sampling import Part, split_subjects
 from cohort.staging.training import UNLABELLED
 from cohort.staging.training_settings import TrainingSettings
 from cohort.store.output import Output
+from cohort.store.reader import Reader
 from cohort.store.signals import SignalStore
 from cohort.store.stem import file_stem
 from cohort.store.tables import published_tables
@@ -116,7 +116,7 @@ class _Source:
         sections = {name: record["settings"][name] for name in _READING_SECTIONS}
         self._reading = validate(Settings, sections, source=str(self._output.record))
         self.profile: Profile = load_profile(record["layout"])
-        results = Results(out)
+        results = Reader(Output(out.resolve()))
         self.rows = _nights_with_scorers(results, settings).to_dicts()
         self.synthetic = bool(record["synthetic"]) or any(row["synthetic"] for row in self.rows)
         teacher = record.get("stagers", {}).get(settings.scorer, {})
@@ -165,7 +165,7 @@ class _Source:
         return survey_night(store, inputs, settings.inputs, encodings, reading.artifacts)
 
 
-def _nights_with_scorers(results: Results, settings: TrainingSettings) -> pl.DataFrame:
+def _nights_with_scorers(results: Reader, settings: TrainingSettings) -> pl.DataFrame:
     """A row a night, with the scorer to learn from and that scorer's epochs and stages."""
     staged = results.table("stages").drop_nulls("stage")
     pairs = staged.select("night_id", "scorer").unique().collect()
@@ -186,7 +186,7 @@ def _nights_with_scorers(results: Results, settings: TrainingSettings) -> pl.Dat
     return nights.drop("scorer").join(labels, on="night_id", how="left").sort("night_id").collect()
 
 
-def _model_names(results: Results, tables: Collection[str]) -> set[str]:
+def _model_names(results: Reader, tables: Collection[str]) -> set[str]:
     if "hypnodensity" not in tables:
         return set()
     return set(results.table("hypnodensity").select("model").unique().collect()["model"])

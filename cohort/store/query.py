@@ -1,7 +1,6 @@
 """SQL on an output's tables, through DuckDB."""
 
 import re
-from collections.abc import Sequence
 from typing import Any
 
 import duckdb
@@ -12,6 +11,9 @@ from cohort.store.output import Output
 from cohort.store.tables import published_tables
 from cohort.store.views import literal_pattern
 
+# DuckDB calls any statement with a PIVOT in it MULTI.
+_MAY_ONLY_READ = (duckdb.StatementType.SELECT, duckdb.StatementType.MULTI)
+_WRITING_STEP = re.compile(r'"name": "\w*(?:COPY|CREATE|INSERT|EXPORT)')
 _AS_TEXT = re.compile(r"\b(?:INTERVAL|BLOB)\b")
 
 
@@ -24,9 +26,7 @@ def query(output: Output, sql: str) -> pl.DataFrame:
                 connection.read_parquet(
                     [literal_pattern(path) for path in files], hive_partitioning=False
                 ).create_view(name)
-            if not _only_reads(connection.extract_statements(sql)):
-                raise CohortError("Give one query that only reads, such as: SELECT * FROM dataset")
-            return _to_frame(connection.sql(sql))
+            return _to_frame(_reading(connection, sql))
         except (duckdb.Error, pl.exceptions.PolarsError) as error:
             hint = (
                 f"\nThe tables are: {', '.join(tables)}."
@@ -36,10 +36,21 @@ def query(output: Output, sql: str) -> pl.DataFrame:
             raise CohortError(f"{error}{hint}") from None
 
 
-def _only_reads(statements: Sequence[Any]) -> bool:
-    """To find a PIVOT's columns, DuckDB puts statements of its own first, which have no text."""
-    typed = [each for each in statements if each.query or each.type != duckdb.StatementType.CREATE]
-    return len(typed) == 1 and typed[0].type == duckdb.StatementType.SELECT
+def _reading(connection: duckdb.DuckDBPyConnection, sql: str) -> duckdb.DuckDBPyRelation:
+    """The plan decides, as a COPY can stand in the WITH of a SELECT."""
+    statements = connection.extract_statements(sql)
+    is_query = len(statements) == 1 and statements[0].type in _MAY_ONLY_READ
+    if not is_query or _WRITING_STEP.search(_plan(connection, sql)):
+        raise CohortError("Give one query that only reads, such as: SELECT * FROM dataset")
+    return connection.sql(sql)
+
+
+def _plan(connection: duckdb.DuckDBPyConnection, sql: str) -> str:
+    try:
+        return str(connection.execute(f"EXPLAIN (FORMAT json)\n{sql}").fetchall())
+    except duckdb.Error as error:  # Its lines are to be those of the query as typed.
+        message = re.sub(r"\nLINE (\d+)", lambda line: f"\nLINE {int(line[1]) - 1}", str(error))
+        raise type(error)(message) from None
 
 
 def _to_frame(result: Any) -> pl.DataFrame:

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import duckdb
 
@@ -15,7 +16,10 @@ from cohort.store.reader import Reader
 from cohort.version import OUTPUT_FORMAT
 
 # The oldest format that DuckDB writes, so that a client's older build opens it.
-_CONFIG = {"autoinstall_known_extensions": False, "storage_compatibility_version": "v1.0.0"}
+_CONFIG: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "storage_compatibility_version": "v1.0.0",
+}
 
 
 def write_views(run: Reader, path: Path) -> None:

@@ -50,6 +50,8 @@ def test_sql_prints_any_type(finished, value, format):
         ("SELECT 1; SELECT 2", "one query"),
         ("COPY (PIVOT stages ON stage USING count(*)) TO 'out/run.json'", "only reads"),
         ("CREATE TABLE t AS FROM nights; FROM t", "only reads"),
+        ("WITH a AS (COPY nights TO 'out/run.json') SELECT 1", "only reads"),
+        ("FROM query('WITH a AS (COPY nights TO ''out/run.json'') FROM a')", "top level"),
         ("SELECT slptme FROM dataset", '"slptime"'),
         ("missing.sql", "missing.sql"),
     ],

@@ -51,7 +51,7 @@ def assert_same(ours: pl.DataFrame, theirs: pd.DataFrame):
 
 def read_csv(path, ours):
     texts = {each.name: str for each in ours if each.dtype == pl.String}
-    options = {"keep_default_na": False, "na_values": [""], "float_precision": "round_trip"}
+    options = {"keep_default_na": False, "na_values": [""]}
     return pd.read_csv(path, dtype=texts, **options)
 
 
@@ -182,8 +182,10 @@ def test_the_views_are_renewed_after_out_has_moved(awkward, tmp_path, renew):
         settings = json.loads((out / "run.json").read_text())["settings_changed"]
         run(awkward.parent / "in", out, settings, presented=True)
     with duckdb.connect(out / "views.duckdb", read_only=True) as client:
-        (sql,) = client.sql("SELECT sql FROM duckdb_views() WHERE view_name = 'nights'").fetchone()
-        assert str(out) in sql and client.sql("SELECT count(*) FROM nights").fetchone() == (3,)
+        (sql,) = client.execute(
+            "SELECT sql FROM duckdb_views() WHERE view_name = 'nights'"
+        ).fetchone()
+        assert str(out) in sql and client.execute("SELECT count(*) FROM nights").fetchone() == (3,)
 
 
 def test_one_night_of_a_long_table(simulated, tmp_path):

@@ -27,7 +27,7 @@ def simulated(tmp_path_factory):
     simulate(folder / "studies", nights=4, hours=1)
     shares = ["1,0,0,0,0"] * 30 + ["0,0.2,0.7,0.1,0"] * 50 + ["0.1,0.1,0,0,0.8"] * 40
     rows = [f"{30 * epoch},30,{each}" for epoch, each in enumerate(shares)]
-    path = folder / "studies" / "scorings" / "mesa-sleep-0001.mine.csv"
+    path = folder / "studies" / "scorings" / "mesa-sleep-0001.mine.hypnodensity.csv"
     path.write_text("\n".join(["onset_s,duration_s,p_w,p_n1,p_n2,p_n3,p_rem", *rows]))
     settings = {"filters.include": "night_id <> 'mesa-sleep-0004'", "spindles.ratio": 2.5}
     run(folder / "studies", folder / "out", settings, presented=True)

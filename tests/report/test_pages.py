@@ -145,8 +145,9 @@ def test_the_methods_follow_the_settings_and_cite_only_what_was_used(simulated):
 
 def test_the_methods_of_an_unscored_night_name_the_detector_that_counted(tmp_path):
     simulate(tmp_path / "all", nights=1, hours=0.5)
-    edf = next((tmp_path / "all").rglob("*.edf"))
-    run(edf, tmp_path / "out", {"breathing.run_both": True}, presented=True)
+    for scoring in list((tmp_path / "all").rglob("*.xml")):
+        scoring.unlink()
+    run(tmp_path / "all", tmp_path / "out", {"breathing.run_both": True}, presented=True)
     methods = text_of(sections(tmp_path / "out" / "report.html")["methods"])
     assert "AASM's rules of 2012" in methods and "per hour of usable recording" in methods
     assert not re.search("Steltner|ahi4p|arousal|odds ratio|a scored one", methods)
@@ -188,7 +189,7 @@ def test_a_section_with_no_data_is_left_out(tmp_path):
     write_stages(tmp_path / "a.csv")
     run(tmp_path / "a.csv", tmp_path / "out", presented=True)
     found = sections(tmp_path / "out" / "report.html")
-    assert list(found) == ["attention", "flow", "distributions", "methods"]
+    assert list(found) == ["attention", "flow", "findings", "distributions", "methods"]
     assert not re.search("EEG|Younes|apnea", text_of(found["methods"]))
     page = sections(night_page(tmp_path / "out", tmp_path, "a"))
     assert list(page) == ["night"] and "It has no recording." in page["night"]

@@ -95,7 +95,7 @@ def _hypnodensity(rows: pl.DataFrame, axes: "Axes") -> None:
 def _peak_cumulation(rows: pl.DataFrame, axes: "Axes") -> None:
     """Supplementary Figure 4 of Stephansen et al. (2018)."""
     by_epoch = epoch_means(
-        *rows["onset_s", "duration_s"].to_numpy().T, rows[PROBABILITIES].to_numpy()
+        rows["onset_s"].to_numpy(), rows["duration_s"].to_numpy(), rows[PROBABILITIES].to_numpy()
     )
     shares = np.vstack([sharpened(by_epoch) if len(by_epoch) else by_epoch, np.zeros(5)])
     times_h = (np.arange(len(shares)) + 1) * _EPOCH_H

@@ -89,7 +89,7 @@ def _stage_agreement(pooled: pl.DataFrame) -> Grid:
         for scoring in scorings:
             row = found.get((*pair, scoring, kappa))
             percent = estimate(found.get((*pair, scoring, "percent_agreement")), "value", 1)
-            own += [number(row and row["n_nights"]), percent, estimate(row, "value", 2)]
+            own += [number(row["n_nights"] if row else None), percent, estimate(row, "value", 2)]
         cells.append(own)
     headings = [
         f"{heading}, modified" if scoring == "modified" else heading

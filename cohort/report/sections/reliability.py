@@ -81,7 +81,7 @@ def _between_scorers(run: Reader) -> Grid:
 def _icc(row: Row | None) -> list[Cell]:
     cell = estimate(row, "icc", 2)
     mark = "† " if row and row["form"] == "ICC(1,1)" else ""
-    return [number(row and row["n_nights"]), Cell(mark + cell.text, "number", cell.detail)]
+    return [number(row["n_nights"] if row else None), Cell(mark + cell.text, "number", cell.detail)]
 
 
 def _within_scorers(run: Reader) -> Grid:
