@@ -1,26 +1,25 @@
 """`staging_analyses` over the nights."""
 
+from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from cohort.derive.staging_analyses import DISAGREEMENT, REDUCTION
-from cohort.schema.reliability import STAGING_KEYS, STAGING_SUMMARY
+from cohort.schema.reliability import STAGING_ANALYSES, STAGING_KEYS, STAGING_SUMMARY
 from cohort.stats import describe
 from cohort.stats.describe import Sample
 from cohort.stats.paired import correlation_p_value
 
-# Grouping by text takes several times the memory of the rows.
-_ROWS_AT_ONCE = 200_000
 
-
-def staging_summary(analyses: pl.DataFrame, dataset: pl.DataFrame) -> pl.DataFrame:
+def staging_summary(analyses: Iterable[pl.DataFrame], dataset: pl.DataFrame) -> pl.DataFrame:
     """The arousal index is `dataset`'s, so that it is one number for all pairs and scorings."""
     arousals = dataset["night_id", "ai_all"]
-    slices = analyses.iter_slices(_ROWS_AT_ONCE) if len(analyses) else [analyses]
+    parts = chain([STAGING_ANALYSES.empty()], analyses)
     groups = (
-        pl.concat(_by_measure(rows, arousals) for rows in slices)
+        pl.concat(_by_measure(rows, arousals) for rows in parts)
         .group_by(*STAGING_KEYS, "unit")
         .agg(
             pl.col("value", "ai_all", "count").list.explode(empty_as_null=False),

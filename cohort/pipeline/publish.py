@@ -70,11 +70,9 @@ class _Publisher:
     def write(self, failures: Sequence[Finding], actigraphy: Joined) -> None:
         plan = self._plan
         self._write_agreement()
-        variables = blank_sleep_wake_only(
-            pl.concat([schema.VARIABLES.empty(), *self._rows("variables")]), plan.codes.form
-        )
+        variables = pl.concat([schema.VARIABLES.empty(), *self._written_variables()])
         dataset = self._dataset(variables, actigraphy)
-        self._write_reliability(variables.drop_nulls("scorer"), dataset)
+        self._write_reliability(variables, dataset)
         summaries, about_summaries = cohort_tables(plan, dataset, actigraphy.by_person)
         of_models, about_models = self._model_tables(dataset)
         findings = [
@@ -133,16 +131,25 @@ class _Publisher:
         for rows in agreement.fair(self._rows("agreement")):
             self._append((AGREEMENT, rows))
 
+    def _written_variables(self) -> Iterator[pl.DataFrame]:
+        """A part at a time, as writing them all at once would copy them all."""
+        for rows in self._rows("variables"):
+            blanked = blank_sleep_wake_only(rows, self._plan.codes.form)
+            self._append((schema.VARIABLES, blanked.drop_nulls("scorer")))
+            yield blanked
+
     def _write_reliability(self, variables: pl.DataFrame, dataset: pl.DataFrame) -> None:
         # Where all sleep is written as N2, the stages say nothing of how a scorer stages.
         unstaged = dataset.filter(pl.col("slewake") == 1).select("night_id")
-        analyses = [STAGING_ANALYSES.empty()]
-        for rows in self._rows("analyses"):
-            analyses.append(rows.join(unstaged, on="night_id", how="anti", maintain_order="left"))
-            self._append((STAGING_ANALYSES, analyses[-1]))
-        self._append((schema.VARIABLES, variables))
+
+        def analyses() -> Iterator[pl.DataFrame]:
+            for rows in self._rows("analyses"):
+                yield rows.join(unstaged, on="night_id", how="anti", maintain_order="left")
+
+        for rows in analyses():
+            self._append((STAGING_ANALYSES, rows))
         reliability = Reliability(self._plan.settings.reliability)
-        self._append(*reliability.tables(variables, dataset, pl.concat(analyses)))
+        self._append(*reliability.tables(variables, dataset, analyses))
 
     def _model_tables(
         self, dataset: pl.DataFrame

@@ -1,6 +1,6 @@
 """The reliability tables: statistics over the cohort, and over its subgroups."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 import polars as pl
 
@@ -25,6 +25,9 @@ from cohort.schema.reliability import (
 _UNKNOWN = "(unknown)"
 _BY_SUBGROUP = (RELIABILITY, SCORER_DIFFERENCES, MODIFICATION_EFFECTS, STAGING_SUMMARY)
 
+# Reads the rows of `staging_analyses` a part at a time: together they are too large to hold.
+Analyses = Callable[[], Iterable[pl.DataFrame]]
+
 
 class Reliability:
     def __init__(self, settings: ReliabilitySettings) -> None:
@@ -32,9 +35,8 @@ class Reliability:
         self._names = list(dict.fromkeys(settings.variables or UNITS))
 
     def tables(
-        self, variables: pl.DataFrame, dataset: pl.DataFrame, analyses: pl.DataFrame
+        self, variables: pl.DataFrame, dataset: pl.DataFrame, analyses: Analyses
     ) -> list[tuple[Table, pl.DataFrame]]:
-        """`analyses` are the rows of `staging_analyses`."""
         values = own_values(variables, self._names)
         results = [
             [
@@ -46,13 +48,14 @@ class Reliability:
         return list(zip(_BY_SUBGROUP, map(pl.concat, zip(*results, strict=True)), strict=True))
 
     def _statistics(
-        self, values: pl.DataFrame, analyses: pl.DataFrame, nights: pl.DataFrame
+        self, values: pl.DataFrame, analyses: Analyses, nights: pl.DataFrame
     ) -> tuple[pl.DataFrame, ...]:
-        own = values.join(nights, on="night_id", how="semi")
+        is_own = values["night_id"].is_in(nights["night_id"].implode())
+        own = values if is_own.all() else values.filter(is_own)
         return (
             *between_scorers(own, self._names),
             modification_effects(own, self._names),
-            staging_summary(analyses, nights),
+            staging_summary(analyses(), nights),
         )
 
     def _subgroups(self, dataset: pl.DataFrame) -> Iterator[tuple[str | None, pl.DataFrame]]:

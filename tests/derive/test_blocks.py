@@ -42,6 +42,5 @@ def test_analyses_a_few_rows_at_a_time_give_the_same_summary(monkeypatch):
     epochs = epochs.with_columns(artifact=False, n_spindles=1.0, n_kcomplexes=np.nan)
     analyses = staging_analyses(stages, epochs)
     dataset = pl.DataFrame({"night_id": NIGHTS, "ai_all": [3.0, 9, 4]})
-    together = staging_summary.staging_summary(analyses, dataset)
-    monkeypatch.setattr(staging_summary, "_ROWS_AT_ONCE", 50)
-    assert_same(staging_summary.staging_summary(analyses, dataset), together)
+    together = staging_summary.staging_summary([analyses], dataset)
+    assert_same(staging_summary.staging_summary(analyses.iter_slices(50), dataset), together)

@@ -242,7 +242,7 @@ def summarise(counts, arousal_index):
         {"night_id": list("abcde"[: len(counts)]), "ai_all": arousal_index},
         {"night_id": pl.String, "ai_all": pl.Float64},
     )
-    return staging_summary(pl.concat(nights), dataset)
+    return staging_summary(nights, dataset)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from cohort import schema
 from cohort.derive.reliability import ReliabilitySettings
 from cohort.errors import CohortError
 from cohort.pipeline.reliability_step import Reliability, check_reliability
-from cohort.schema.reliability import RELIABILITY_TABLES, STAGING_ANALYSES
+from cohort.schema.reliability import RELIABILITY_TABLES
 from cohort.simulate import simulate
 from tests.running import cli, run, write_stages
 
@@ -28,7 +28,7 @@ def tables(*scorers, variables="slptime", by=None, **columns):
     rows = pl.concat(scorers)
     dataset = pl.DataFrame({"night_id": rows["night_id"].unique().sort(), **columns})
     step = Reliability(ReliabilitySettings(variables=variables, by=by))
-    results = step.tables(rows, schema.DATASET.conform(dataset), STAGING_ANALYSES.empty())
+    results = step.tables(rows, schema.DATASET.conform(dataset), lambda: [])
     return {table.name: table.conform(frame) for table, frame in results}
 
 

@@ -54,10 +54,16 @@ def _confusion_between_people(run: Reader, pooled: pl.DataFrame) -> Iterator[Blo
         return
     of_people = pl.LazyFrame(between, list(_PAIR), orient="row")
     nights = run.table("confusion").drop_nulls("night_id").join(of_people, on=_PAIR, how="semi")
-    modified = nights.filter(scoring="modified").select("night_id").unique().collect()
+    modified = (
+        nights.filter(scoring="modified").select("night_id").unique().collect(engine="streaming")
+    )
     if len(modified):  # Before and after are to be of the same nights.
         nights = nights.join(modified.lazy(), on="night_id", how="semi")
-    counts = nights.group_by("scoring", "stage_a", "stage_b").agg(pl.col("n").sum()).collect()
+    counts = (
+        nights.group_by("scoring", "stage_a", "stage_b")
+        .agg(pl.col("n").sum())
+        .collect(engine="streaming")
+    )
     text = f"Stages, summed over {counted(len(between), 'pair')} of people"
     if len(modified):
         text += (
