@@ -35,7 +35,7 @@ def test_variables_one_at_a_time_give_the_same_reliability(monkeypatch):
         assert_same(found, expected)
 
 
-def test_analyses_a_few_rows_at_a_time_give_the_same_summary(monkeypatch):
+def test_analyses_a_few_rows_at_a_time_give_the_same_summary():
     stages = RandomNights(0).hypnograms().filter(scoring="original")
     stages = stages.with_columns(stage_modified="stage", modified_by=pl.lit(None, pl.String))
     epochs = stages["night_id", "epoch"].unique()
