@@ -71,7 +71,7 @@ def _confusion_between_people(run: Reader, pooled: pl.DataFrame) -> Iterator[Blo
             "Younes and Hanly (2016) move every scorer toward the same EEG measures, so they raise "
             "agreement by construction"
         )
-    yield Paragraph(f"{text}. The shading is a cell's share of its row.")
+    yield Paragraph(f"{text}. An epoch counts once for each pair. Shading is the share of a row.")
     axes = "Rows are a pair's first scorer by name, and columns the second."
     for scoring, caption in _SCORINGS.items():
         own = counts.filter(scoring=scoring).drop("scoring")

@@ -62,13 +62,14 @@ def _orp(run: Reader) -> Iterator[str]:
         return
     result = model.held_out
     accuracy = ""
-    if result.auc is not None and result.accuracy is not None:
+    if result.wake_sensitivity is not None and result.nrem_specificity is not None:
         accuracy = (
-            f" In its held-out subjects it told wake from NREM, with AUC {result.auc:.3f} and an "
-            f"accuracy of {100 * result.accuracy:.0f} % at {result.cutoff:g}."
+            f" In its held-out subjects, {100 * result.wake_sensitivity:.0f} % of wake epochs "
+            f"reached {result.cutoff:g} and {100 * result.nrem_specificity:.0f} % of NREM epochs "
+            f"stayed below (AUC {result.auc:.3f})."
         )
     yield (
         "The odds ratio product (Younes et al. 2015) was computed with a table fitted on "
         f"{orp_origin(run, model)}, with wake weighted to {100 * model.wake_share:g} %, and not "
-        f"with the commercial table.{accuracy}{'' if model.good else ' It failed its checks.'}"
+        f"with the commercial table.{accuracy}{'' if model.good else ' The table was poor.'}"
     )

@@ -29,7 +29,7 @@ def attrition(run: Reader) -> Iterator[Grid]:
     headings = ("Step", "Lost: fails it", "Lost: unknown", "Nights left", "People left", "")
     note = "Nothing is deleted: an excluded night stays in `dataset`, with `included` false."
     if not run.settings["filters"]["include"]:
-        note = "This job has no filter. To add one: `--set 'filters.include=overall >= 5'`."
+        note = "This job has no filter. To add one: `--set 'filters.include=slptime >= 240'`."
     yield Grid("", headings, rows, note)
 
 
@@ -40,7 +40,7 @@ def grades(run: Reader) -> Iterator[Grid]:
         yield _overall(counts.filter(variable="overall"), run.dataset)
     rows = [
         [
-            name(grade, signal.removeprefix("the ")),
+            name(grade, signal.removeprefix("the ").partition(" (")[0]),
             *_spread(counts.filter(pl.col("site").is_null(), variable=grade), list(SIGNAL_GRADES)),
         ]
         for signal, (grade, _) in SIGNALS.items()
