@@ -78,7 +78,7 @@ def export(
     request = files.Request(
         formats=formats,
         folder=folder or out / "export",
-        tables=table or ["dataset"],
+        tables=table or ["dataset" if run.record.get("n_nights") else "actigraphy_subjects"],
         night_ids=night or [],
         scorer=scorer,
         modified=scoring is not Scoring.original,

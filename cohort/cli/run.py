@@ -68,6 +68,11 @@ def _print_summary(summary: "Summary", out: Path) -> None:
         f"{summary.n_nights - n_failed} ok, {n_failed} failed, {n_included} included. "
         f"{summary.n_unchanged} needed no new work."
     )
+    if summary.no_longer_given:
+        print(
+            f"Unlike the run before, this one was without: {listing(summary.no_longer_given)}. "
+            "Nothing is remembered: give --job, --set and --covariates each time."
+        )
     if summary.failures:
         print(f"Failed: {listing([f'{each.night_id} ({each.code})' for each in summary.failures])}")
     codes = results.table("findings").filter(severity="warning").select("code").collect()["code"]
@@ -81,7 +86,8 @@ def _print_summary(summary: "Summary", out: Path) -> None:
     query = "night_id, slptime, orp_nrem FROM dataset"
     if not summary.n_nights:
         query = "subject_id, avgmainsleep, avgefficiency FROM actigraphy_subjects"
-    print(f'Try: {command} "SELECT {query}"')
+    if not n_failed or n_failed < summary.n_nights:
+        print(f'Try: {command} "SELECT {query}"')
 
 
 def _print_actigraphy(summary: "Summary") -> None:

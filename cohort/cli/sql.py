@@ -45,6 +45,8 @@ def sql(
     query = _text_of(query)
     frame = Results(out).sql(query)
     _warn_of_unknown_nights(out, query)
+    if frame.is_empty():
+        print("No rows. Mind that no condition passes on a null value.", file=sys.stderr)
     if format is Format.json:
         print(as_json(frame))
     elif format is Format.csv:

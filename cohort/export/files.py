@@ -114,6 +114,7 @@ def _annotate(
     run: Reader, request: Request, nights: Sequence[dict[str, object]], kinds: Sequence[str]
 ) -> Iterator[str]:
     empty, unstaged = [], []
+    failed = [str(night["night_id"]) for night in nights if night["status"] != "ok"]
     for night in nights:
         night_id = str(night["night_id"])
         marked = marks_of(run, night, request.scorer, modified=request.modified)
@@ -131,7 +132,9 @@ def _annotate(
     stages = "modified stages" if request.modified else "stages"
     if unstaged:
         yield f"  With events but no {stages}: {listing(unstaged)}."
-    if empty:
+    if failed:
+        yield f"  No file, as they failed: {listing(failed)}."
+    if empty := sorted(set(empty) - set(failed)):
         yield f"  No file, as there are no detected events and no {stages}: {listing(empty)}."
     if request.modified and (unstaged or empty):
         yield "  For the stages as scored, add --scoring original."

@@ -47,6 +47,8 @@ class Summary:
     synthetic: bool
     n_subjects_with_actigraphy: int
     actigraphy_failures: dict[str, Finding]
+    # The settings and covariates that the run before had, and this one has not.
+    no_longer_given: list[str]
 
 
 def run_job(
@@ -159,7 +161,13 @@ def _run_job(
         plan.synthetic,
         len(plan.subjects),
         subjects.failures,
+        _no_longer_given(previous, record),
     )
+
+
+def _no_longer_given(previous: dict[str, Any], record: dict[str, Any]) -> list[str]:
+    keys = ("settings_changed", "covariates")
+    return [name for key in keys for name in previous.get(key, ()) if name not in record[key]]
 
 
 def _run_pending(

@@ -125,7 +125,9 @@ def _functions(path: str, source: bytes) -> dict[str, Callable[..., Any]]:
 def _described(name: str, function: Callable[..., Any], path: str, digest: str) -> OwnKernel:
     role, unit = getattr(function, MARK)
     if not _NAME.fullmatch(name):
-        raise CohortError(f"{path}: '{name}' is to name columns. Use only a to z, digits and _.")
+        raise CohortError(
+            f"{path}: rename '{name}'. A kernel's name has only a to z, digits and _."
+        )
     if role not in ROLES:
         hint = did_you_mean(str(role), ROLES) or f" Use one of: {', '.join(ROLES)}."
         raise CohortError(f"{path}: the role '{role}' of '{name}' is not a channel role.{hint}")

@@ -1,7 +1,8 @@
 """Run a user's own kernels on one night. One that fails costs only its own values."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import ceil
 from typing import Any
 
@@ -43,6 +44,7 @@ def kernel_steps(
     store: SignalStore,
     montage: Montage,
     usable_eeg: list[EegLead],
+    oximetry: Step,
     settings: ChannelSettings,
     saved: SavedSteps,
 ) -> dict[str, Step]:
@@ -53,8 +55,12 @@ def kernel_steps(
         else:
             channels = _other_channels(montage.with_role(kernel.role), settings)
         name = step_name(kernel)
-        own_stamp = stamp(_VERSION, kernel.digest, store.content_digest, channels)
-        steps[name] = saved(name, own_stamp) or _run(kernel, store, channels, own_stamp)
+        read, cleaning = partial(_signal, store), None
+        if kernel.role == "spo2":
+            channels = channels[:1] if oximetry.tables else []
+            read, cleaning = partial(_clean_spo2, oximetry), oximetry.stamp
+        own_stamp = stamp(_VERSION, kernel.digest, store.content_digest, channels, cleaning)
+        steps[name] = saved(name, own_stamp) or _run(kernel, read, channels, own_stamp)
     return steps
 
 
@@ -87,13 +93,15 @@ def _other_channels(leads: Sequence[Lead], settings: ChannelSettings) -> list[_C
     return channels
 
 
-def _run(kernel: OwnKernel, store: SignalStore, channels: list[_Channel], own_stamp: str) -> Step:
+def _run(
+    kernel: OwnKernel, read: Callable[[_Channel], Signal], channels: list[_Channel], own_stamp: str
+) -> Step:
     function, frames, findings = kernel.function(), [], []
     if not channels:
         message = f"`{kernel.name}` is null: the night has no usable {kernel.role} channel."
         findings.append(Finding("warning", "kernel_without_channel", message))
     for channel in channels:
-        signal = _signal(store, channel)
+        signal = read(channel)
         has_gap = np.isnan(signal.epochs()).any(axis=1)
         try:
             values = _checked(function(signal), has_gap.size)
@@ -128,6 +136,13 @@ def _signal(store: SignalStore, channel: _Channel) -> Signal:
     if (n_short := ceil(stop_s * rate_hz - 1e-6) - values.size) > 0:
         values = np.append(values, np.full(n_short, np.nan))
     return Signal(values=values, rate_hz=rate_hz, unit=channel.unit, label=channel.lead.name)
+
+
+def _clean_spo2(oximetry: Step, channel: _Channel) -> Signal:
+    """As our own measures read it: a drop-out of a few seconds would else count as 0 %."""
+    percent = oximetry.tables["seconds"]["spo2_percent"].to_numpy().astype(np.float64)
+    whole = percent[: EPOCH_S * whole_epochs(percent.size)]
+    return Signal(values=whole, rate_hz=1.0, unit="%", label=channel.lead.name)
 
 
 def _checked(returned: object, n_epochs: int) -> np.ndarray:

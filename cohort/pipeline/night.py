@@ -21,7 +21,7 @@ from cohort.pipeline.neural_stager import StagerInfo
 from cohort.pipeline.quality_step import QUALITY, quality_step
 from cohort.pipeline.scoring_step import scoring_step
 from cohort.pipeline.settings import Settings
-from cohort.pipeline.slow_steps import slow_steps
+from cohort.pipeline.slow_steps import OXIMETRY, slow_steps
 from cohort.pipeline.staging_step import (
     IMPORTS,
     MODEL_STAGES,
@@ -214,10 +214,13 @@ def _signal_steps(task: NightTask, store: SignalStore, saved: SavedSteps) -> dic
         if leads:
             flags = steps[ARTIFACTS.name].tables["epochs"]
             usable = usable_leads(leads, flags, settings.artifacts, findings)
-        steps |= kernel_steps(task.kernels, store, montage, usable, settings.channels, saved)
         if not primary_leads(usable):
             findings.append(_no_central_eeg(has_one=bool(montage.with_role("eeg_central"))))
     steps |= slow_steps(store, montage, settings.oximetry, saved)
+    if whole_epochs(recording.duration_s):
+        steps |= kernel_steps(
+            task.kernels, store, montage, usable, steps[OXIMETRY], settings.channels, saved
+        )
     channels = channel_rows(recording, montage, leads, usable)
     return {"channels": Step("", {"channels": channels}, findings), **steps}
 

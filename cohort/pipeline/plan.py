@@ -160,14 +160,18 @@ def make_plan(
             *unjoined,
             *removal_findings(unwanted, known),
         ],
-        inputs_stamp=stamp(
-            [(file, content_stamp(file.path)) for file in files],
-            orp_path and content_stamp(orp_path),
-            settings.narcolepsy.model and content_stamp(Path(settings.narcolepsy.model)),
-        ),
+        inputs_stamp=_inputs_stamp(files, orp_path, settings),
         stager=stager,
         stagers=stagers,
         kernels=kernels,
+    )
+
+
+def _inputs_stamp(files: list[CovariateFile], orp_path: Path | None, settings: Settings) -> str:
+    return stamp(
+        [(file, content_stamp(file.path)) for file in files],
+        orp_path and content_stamp(orp_path),
+        settings.narcolepsy.model and content_stamp(Path(settings.narcolepsy.model)),
     )
 
 

@@ -1,12 +1,15 @@
 """SQL on an output's tables, through DuckDB."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 import duckdb
 import polars as pl
 
 from cohort.errors import CohortError
+from cohort.findings import listing
+from cohort.schema import DATASET
 from cohort.store.output import Output
 from cohort.store.tables import published_tables
 from cohort.store.views import literal_pattern
@@ -28,12 +31,17 @@ def query(output: Output, sql: str) -> pl.DataFrame:
                 ).create_view(name)
             return _to_frame(_reading(connection, sql))
         except (duckdb.Error, pl.exceptions.PolarsError) as error:
-            hint = (
-                f"\nThe tables are: {', '.join(tables)}."
-                if isinstance(error, duckdb.CatalogException)
-                else ""
-            )
-            raise CohortError(f"{error}{hint}") from None
+            raise CohortError(f"{error}{_hint(error, tables)}") from None
+
+
+def _hint(error: Exception, tables: dict[str, list[Path]]) -> str:
+    if isinstance(error, duckdb.CatalogException):
+        return f"\nThe tables are: {', '.join(tables)}."
+    if "Referenced column" not in str(error):
+        return ""
+    names = pl.scan_parquet(tables["dataset"], glob=False).collect_schema().names()
+    covariates = listing([name for name in names if name not in DATASET.schema], 20) or "none"
+    return f"\nYour covariates are: {covariates}. Text takes 'single' quotes."
 
 
 def _reading(connection: duckdb.DuckDBPyConnection, sql: str) -> duckdb.DuckDBPyRelation:

@@ -90,7 +90,18 @@ def test_a_pivot_needs_no_list_of_its_columns(finished):
 def test_a_night_that_does_not_exist_gets_the_nearest(finished):
     done = cli("sql", finished / "out", "FROM epochs WHERE night_id = 'gap'")
     assert done.status == 0 and "Did you mean 'gaps'" in done.stderr
-    assert cli("sql", finished / "out", "FROM stages WHERE night_id = 'gaps'").stderr == ""
+    assert "No rows" in done.stderr
+    assert cli("sql", finished / "out", "FROM epochs WHERE night_id = 'gaps'").stderr == ""
+
+
+def test_an_unknown_column_gets_the_covariates_and_a_forgotten_option_a_word(tmp_path):
+    source, out = write_cohort(tmp_path / "in", "a"), tmp_path / "out"
+    (tmp_path / "people.csv").write_text("night_id,sex\na,F\n")
+    run(source, out, {"filters.include": "slptime > 1"}, covariates=tmp_path / "people.csv")
+    assert "Your covariates are: sex." in cli("sql", out, "SELECT gender1 FROM dataset").stderr
+    printed = cli("run", source, "-o", out).stdout
+    assert f"without: filters.include, {tmp_path / 'people.csv'}." in printed
+    assert "without" not in cli("run", source, "-o", out).stdout
 
 
 def test_a_folder_that_is_no_output_is_status_2(tmp_path):

@@ -67,6 +67,16 @@ def test_another_voltage_comes_in_microvolts_too(tmp_path):
     assert ran.row("b")["kernel_mine_recording"] is None
 
 
+def test_an_oximeters_drop_out_is_a_gap_and_not_zero(tmp_path):
+    percent = np.full(360, 950)
+    percent[40:43] = 0
+    write_night(tmp_path / "in", "a", [Channel("SpO2", percent, 1, unit="%")])
+    lowest = kernel_file(tmp_path, "return signal.epochs().min(axis=1)", "spo2")
+    ran = run(tmp_path / "in", tmp_path / "out", lowest)
+    assert ran["kernel_epochs"]["value"].is_null().arg_true().to_list() == [1]
+    assert ran.row("a")["kernel_mine_w"] == pytest.approx(95, abs=0.1)
+
+
 def test_gaps_are_null_and_bad_epochs_stay_out_of_the_means(tmp_path):
     steps = eeg_steps()
     steps[: 30 * RATE_HZ] = 0

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 _PALE_SKY = "#bfe2f7"
 _DAY_IN = 0.5
 _MOST_DAYS = 100
-_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+# By the weekday that follows.
+_NIGHTS = ("Sun–Mon", "Mon–Tue", "Tue–Wed", "Wed–Thu", "Thu–Fri", "Fri–Sat", "Sat–Sun")
 _MEASURES = {
     "inbedduration": "In bed (min)",
     "mainsleep": "Sleep (min)",
@@ -34,7 +35,7 @@ def actogram(run: Reader, subject: Row) -> Iterator[Block]:
         return
     yield _picture(epochs, subject["epoch_s"], run.settings["actigraphy"]["day_start_hour"])
     nights = run.rows("actigraphy_nights", subject_id=subject["subject_id"])
-    headings = ("Day", "Night before", "In bed", "Out of bed", *_MEASURES.values(), "Valid")
+    headings = ("Day", "Night", "In bed", "Out of bed", *_MEASURES.values(), "Valid")
     yield Grid("Main sleeps", headings, list(map(_night, nights.iter_rows(named=True))))
 
 
@@ -47,7 +48,7 @@ def clock(clock_s: float | None) -> str:
 def _night(row: Row) -> list[Cell]:
     return [
         number(row["day"]),
-        Cell(_WEEKDAYS[row["weekday"] - 1] if row["weekday"] else "–"),
+        Cell(_NIGHTS[row["weekday"] - 1] if row["weekday"] else "–"),
         *(Cell(clock(row[f"{each}_clock_s"]), "number") for each in ("inbed", "outbed")),
         *(number(row[each], 1) for each in _MEASURES),
         Cell("yes" if row["valid"] else "no"),

@@ -57,7 +57,7 @@ def write_night_page(
         section("traces", "Raw traces", night.traces(stretch_s, labels)),
         section("actigraphy", "Actigraphy", actogram(run, wearers[0]) if wearers else ()),
     ]
-    inclusion = "included" if row["included"] else f"excluded by: {row['exclusion_reason']}"
+    inclusion = "included" if row["included"] else f"excluded ({row['exclusion_reason']})"
     subtitle = f"Subject {row['subject_id']}; {inclusion}"
     figures = _figures(row, _FIGURES)
     write_page(path, Page(f"Night {night_id}", subtitle, row["synthetic"], figures, sections))
@@ -70,7 +70,7 @@ def write_subject_page(run: Reader, subject_id: str, path: Path) -> None:
         raise CohortError(
             f"The actigraphy of '{subject_id}' failed. The table `findings` says why."
         )
-    subtitle = f"Rest intervals by {subject['primary_scorer']}"
+    subtitle = f"Primary scorer: {subject['primary_scorer']}"
     figures, sections = (
         _figures(subject, _ACTIGRAPHY_FIGURES),
         [section("actigraphy", "Actigraphy", blocks)],
@@ -160,6 +160,8 @@ class _Night:
             marked = stretch_s and (stretch_s[0] / HOUR_S, stretch_s[1] / HOUR_S)
             svg = stacked(panels, (0, end_s / HOUR_S), f"Time from {since} (h)", marked)
             note = "The orange band is the stretch that is drawn below." if stretch_s else ""
+            if len(self._events.filter(source="auto", type="spindle")):
+                note += " Spindles are sought in every stage, and in wake alpha passes for them."
             yield Picture("Stages, signals and events", svg, note)
         if store is None:
             yield Paragraph(f"There is no spectrogram, SpO2 or trace. {self.why_no_store}")

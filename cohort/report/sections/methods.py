@@ -78,7 +78,10 @@ def _actigraphy(run: Reader) -> Iterator[str]:
         return
     counts = Counter(subjects["primary_scorer"].drop_nulls())
     n_found = counts.pop("auto", 0)
-    sources = {"were marked by scorers": counts.total(), "were found automatically": n_found}
+    sources = {
+        "were those marked in the files": counts.total(),
+        "were found automatically": n_found,
+    }
     rests = " and ".join(f"{how} for {counted(n, 'subject')}" for how, n in sources.items() if n)
     yield (
         "In wrist actigraphy, an epoch was wake if its weighted activity count was "
