@@ -41,4 +41,5 @@ benchmark: .venv/.all
 .venv/.base .venv/.dev .venv/.all: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".$(EXTRAS)"
+	$(BIN)/python -m compileall -q cohort
 	touch $@
